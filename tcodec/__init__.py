@@ -1,0 +1,1 @@
+"""An image codec with trainable tensor dictionaries."""

@@ -1,0 +1,1 @@
+"""The .tpd container: header, chunks, metadata and limits."""
