@@ -1,0 +1,121 @@
+"""The dictionary: named integer arrays, identified by the hash of their content."""
+
+import copy
+import hashlib
+import re
+import struct
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from types import MappingProxyType
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from tcodec.errors import DictionaryError
+
+Kind = Literal["patches", "grid"]
+
+KINDS: tuple[Kind, ...] = get_args(Kind)
+DTYPES = tuple(np.dtype(code) for code in ("i1", "u1", "<i2", "<u2", "<i4"))
+ID_BYTES = 4
+MAX_ARRAYS = 65535
+MAX_DIMENSIONS = 8
+
+_ARRAY_NAME = re.compile(r"[!-~]{1,255}")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Dictionary:
+    """Everything that a lossy method has learned. The arrays are read-only copies.
+
+    Two dictionaries are equal when their kinds and arrays are; name, version and notes only
+    describe them.
+    """
+
+    kind: Kind
+    arrays: Mapping[str, np.ndarray]
+    name: str = ""
+    version: int = 0
+    notes: Mapping[str, str] = field(default_factory=dict)
+    digest: bytes = field(init=False)
+
+    def __post_init__(self) -> None:
+        if self.kind not in KINDS:
+            raise DictionaryError(f"A dictionary's kind is one of {KINDS}, not {self.kind!r}.")
+        if len(self.arrays) > MAX_ARRAYS:
+            raise DictionaryError(f"A dictionary holds at most {MAX_ARRAYS} arrays. Join some.")
+        if not all(isinstance(text, str) for note in self.notes.items() for text in note):
+            raise DictionaryError("A dictionary's notes are text. Convert them with str().")
+        arrays = {name: _frozen(name, self.arrays[name]) for name in sorted(self.arrays)}
+        digest = hashlib.sha256(array_table(self.kind, arrays))
+        for array in arrays.values():
+            digest.update(array.reshape(-1).data)
+        vars(self).update(
+            arrays=MappingProxyType(arrays),
+            notes=MappingProxyType(dict(self.notes)),
+            digest=digest.digest(),
+        )
+
+    @property
+    def id(self) -> bytes:
+        """What a .tpd header holds; people see it as eight hex digits."""
+        return self.digest[:ID_BYTES]
+
+    @property
+    def label(self) -> str:
+        """`NAME@VERSION`; for a dictionary that was never registered, its name or its ID."""
+        if self.name and self.version:
+            return f"{self.name}@{self.version}"
+        return self.name or self.id.hex()
+
+    def renamed(self, name: str, version: int) -> "Dictionary":
+        """The same content under another label, without copying or hashing it again."""
+        twin = copy.copy(self)
+        vars(twin).update(name=name, version=version)
+        return twin
+
+    def __copy__(self) -> "Dictionary":
+        twin = object.__new__(Dictionary)
+        vars(twin).update(vars(self))
+        return twin
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Dictionary, (self.kind, dict(self.arrays), self.name, self.version, dict(self.notes))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Dictionary) and self.digest == other.digest
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def __repr__(self) -> str:
+        return f"<Dictionary {self.label}, ID {self.id.hex()}, {len(self.arrays)} arrays>"
+
+
+def array_table(kind: Kind, arrays: Mapping[str, np.ndarray]) -> bytes:
+    """The kind and each array's name, type and shape, as both the hash and the file hold them."""
+    parts = [bytes([len(kind)]), kind.encode(), struct.pack("<H", len(arrays))]
+    for name, array in arrays.items():
+        parts += bytes([len(name)]), name.encode()
+        parts.append(
+            struct.pack(f"<BB{array.ndim}I", DTYPES.index(array.dtype), array.ndim, *array.shape)
+        )
+    return b"".join(parts)
+
+
+def _frozen(name: str, values: np.ndarray) -> np.ndarray:
+    if not _ARRAY_NAME.fullmatch(name):
+        raise DictionaryError(
+            f"{name!r} cannot name an array. Use 1 to 255 printable ASCII characters, no spaces."
+        )
+    array = np.asarray(values)
+    dtype = array.dtype.newbyteorder("<")
+    if dtype not in DTYPES:
+        raise DictionaryError(
+            f"Array {name} is {array.dtype}. Convert it to int8, uint8, int16, uint16 or int32."
+        )
+    if array.ndim > MAX_DIMENSIONS:
+        raise DictionaryError(f"Array {name} has over {MAX_DIMENSIONS} dimensions. Reshape it.")
+    # Unlike a cleared flag, a view of `bytes` can never be made writable again.
+    data = array.astype(dtype, copy=False).tobytes()
+    return np.frombuffer(data, DTYPES[DTYPES.index(dtype)]).reshape(array.shape)

@@ -1,0 +1,251 @@
+"""The .tpdict file, as formats/dictionary.md specifies it."""
+
+import json
+import math
+import os
+import struct
+import zlib
+from collections import deque
+from functools import lru_cache
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+import zstandard
+
+from tcodec.dictionary.dictionary import DTYPES, KINDS, Dictionary, Kind, array_table
+from tcodec.errors import DictionaryError, LimitError, NewerVersionError, OptionError
+
+SUFFIX = ".tpdict"
+MAGIC = b"\x89TPDICT\n"
+FORMAT_VERSION = 1
+LIMIT_VARIABLE = "TCODEC_MAX_DICTIONARY_BYTES"
+DEFAULT_LIMIT = 64 << 20
+
+_FIXED = struct.Struct("<8sB32sHII")
+_CRC = struct.Struct("<I")
+_MAX_DESCRIPTION = 0xFFFF
+# With 128 added, small weights of either sign have zeros in all their higher bytes.
+_BIAS = 128
+# Weights rarely repeat, so higher levels only add matches that are slow to decode.
+_LEVEL = 3
+# A plane of this many bytes repays a Huffman table of its own.
+_OWN_BLOCK = 1024
+
+# Files that embed a dictionary bring the same bytes again and again.
+_recent: deque[tuple[bytes, Dictionary]] = deque(maxlen=4)
+
+
+class Header(NamedTuple):
+    """What the start of a file says. Nothing in it is checked until the whole file is loaded."""
+
+    digest: bytes
+    name: str
+    version: int
+    notes: dict[str, str]
+    body_start: int
+    body_bytes: int
+    content_bytes: int
+
+    @property
+    def file_bytes(self) -> int:
+        return self.body_start + self.body_bytes + _CRC.size
+
+
+def to_bytes(dictionary: Dictionary) -> bytes:
+    """The dictionary's file."""
+    fields = {
+        "name": dictionary.name,
+        "version": dictionary.version,
+        "notes": dict(dictionary.notes),
+    }
+    description = json.dumps(fields, sort_keys=True, separators=(",", ":")).encode()
+    if len(description) > _MAX_DESCRIPTION:
+        raise DictionaryError(
+            f"A dictionary's name and notes take at most {_MAX_DESCRIPTION} bytes. Shorten them."
+        )
+    return _pack(dictionary, description)
+
+
+def from_bytes(data: bytes | bytearray | memoryview, origin: str = "The dictionary") -> Dictionary:
+    """The dictionary in a file's bytes, checked against its hash. Errors speak of `origin`."""
+    header = _parse_header(data, origin)
+    _check_size(header, len(data), origin)
+    data = bytes(data)
+    for known, dictionary in tuple(_recent):
+        if known == data:
+            return dictionary
+    dictionary = _unpack(data, header, origin)
+    _recent.append((data, dictionary))
+    return dictionary
+
+
+def read_header(path: str) -> Header:
+    """The header of a file, without reading its arrays."""
+    with _open(path) as stream:
+        return _read_header(stream, path)
+
+
+def load(path: str) -> Dictionary:
+    """The dictionary in a file, which is read only if its size is within the limit."""
+    with _open(path) as stream:
+        header = _read_header(stream, path)
+        _check_size(header, os.fstat(stream.fileno()).st_size, path)
+        stream.seek(0)
+        data = stream.read(header.file_bytes)
+    return _unpack(data, header, path)
+
+
+@lru_cache(maxsize=4)
+def _pack(dictionary: Dictionary, description: bytes) -> bytes:
+    pieces = [array_table(dictionary.kind, dictionary.arrays)]
+    for array in dictionary.arrays.values():
+        pieces += _split_planes(array)
+    content_bytes = sum(map(len, pieces))
+    compressor = zstandard.ZstdCompressor(level=_LEVEL).compressobj(size=content_bytes)
+    blocks = []
+    for piece in pieces:
+        if len(piece) >= _OWN_BLOCK:
+            blocks.append(compressor.flush(zstandard.COMPRESSOBJ_FLUSH_BLOCK))
+        blocks.append(compressor.compress(piece))
+    body = b"".join([*blocks, compressor.flush()])
+    fixed = _FIXED.pack(
+        MAGIC, FORMAT_VERSION, dictionary.digest, len(description), len(body), content_bytes
+    )
+    data = fixed + description + body
+    return data + _CRC.pack(zlib.crc32(data))
+
+
+def _unpack(data: bytes, header: Header, origin: str) -> Dictionary:
+    checked = memoryview(data)[: -_CRC.size]
+    if _CRC.pack(zlib.crc32(checked)) != data[-_CRC.size :]:
+        raise _damaged(origin, "its checksum is wrong")
+    body = checked[header.body_start :]
+    try:
+        # The frame's own figure is what the decompressor allocates.
+        if zstandard.frame_content_size(body) != header.content_bytes:
+            raise ValueError("its arrays are not of the stated size")
+        content = zstandard.ZstdDecompressor().decompress(body, allow_extra_data=False)
+        kind, arrays = _parse_content(content, origin)
+        dictionary = Dictionary(kind, arrays, header.name, header.version, header.notes)
+    except (ValueError, IndexError, struct.error, zstandard.ZstdError, DictionaryError) as error:
+        raise _damaged(origin, "its arrays cannot be read") from error
+    if dictionary.digest != header.digest:
+        raise _damaged(origin, "its content does not match its hash")
+    return dictionary
+
+
+def _parse_content(content: bytes, origin: str) -> tuple[Kind, dict[str, np.ndarray]]:
+    kind, offset = _read_text(content, 0)
+    if kind not in KINDS:
+        raise NewerVersionError(f"{origin} is of the unknown kind {kind!r}. Upgrade tcodec.")
+    (count,) = struct.unpack_from("<H", content, offset)
+    offset += 2
+    table: list[tuple[str, np.dtype, tuple[int, ...]]] = []
+    for _ in range(count):
+        name, offset = _read_text(content, offset)
+        if table and name <= table[-1][0]:
+            raise ValueError("the arrays are out of order")
+        code, dimensions = struct.unpack_from("<BB", content, offset)
+        shape = struct.unpack_from(f"<{dimensions}I", content, offset + 2)
+        offset += 2 + 4 * dimensions
+        table.append((name, DTYPES[code], shape))
+    sizes = [dtype.itemsize * math.prod(shape) for _, dtype, shape in table]
+    if offset + sum(sizes) != len(content):
+        raise ValueError("the shapes do not add up to the content")
+    arrays = {}
+    for (name, dtype, shape), size in zip(table, sizes, strict=True):
+        planes = np.frombuffer(content, np.uint8, size, offset)
+        arrays[name] = _join_planes(planes, dtype).reshape(shape)
+        offset += size
+    return KINDS[KINDS.index(kind)], arrays
+
+
+def _read_text(content: bytes, offset: int) -> tuple[str, int]:
+    end = offset + 1 + content[offset]
+    return content[offset + 1 : end].decode("ascii"), end
+
+
+def _split_planes(array: np.ndarray) -> list[bytes]:
+    if array.itemsize == 1:
+        return [array.tobytes()]
+    biased = array.reshape(-1) + array.dtype.type(_BIAS)
+    return [plane.tobytes() for plane in biased.view(np.uint8).reshape(-1, array.itemsize).T]
+
+
+def _join_planes(data: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    if dtype.itemsize == 1:
+        return data.view(dtype)
+    *lower, highest = data.reshape(dtype.itemsize, data.size // dtype.itemsize)
+    values = highest.astype(f"<u{dtype.itemsize}")
+    for plane in reversed(lower):
+        values <<= 8
+        values |= plane
+    values -= _BIAS
+    return values.view(dtype)
+
+
+def _open(path: str) -> BinaryIO:
+    try:
+        return open(path, "rb")
+    except OSError as error:
+        raise DictionaryError(
+            f"Cannot read the dictionary {path}: {error.strerror}. Check the path and its rights."
+        ) from error
+
+
+def _read_header(stream: BinaryIO, origin: str) -> Header:
+    start = stream.read(_FIXED.size)
+    if len(start) == _FIXED.size:
+        start += stream.read(_FIXED.unpack(start)[3])
+    return _parse_header(start, origin)
+
+
+def _parse_header(data: bytes | bytearray | memoryview, origin: str) -> Header:
+    if data[: len(MAGIC)] != MAGIC:
+        raise DictionaryError(
+            f"{origin} is not a tcodec dictionary. "
+            f"Give a {SUFFIX} file from `tcodec train` or `tcodec dict export`."
+        )
+    if len(data) < _FIXED.size:
+        raise _damaged(origin, "it is cut short")
+    _, format_version, digest, described, body_bytes, content_bytes = _FIXED.unpack_from(data)
+    if format_version > FORMAT_VERSION:
+        raise NewerVersionError(
+            f"{origin} has dictionary format {format_version}, and this release reads format "
+            f"{FORMAT_VERSION}. Upgrade tcodec."
+        )
+    body_start = _FIXED.size + described
+    try:
+        fields = json.loads(bytes(data[_FIXED.size : body_start]).decode())
+        name, version, notes = fields["name"], fields["version"], fields["notes"]
+    except (ValueError, KeyError, TypeError, RecursionError) as error:
+        raise _damaged(origin, "its description cannot be read") from error
+    if not (
+        format_version == FORMAT_VERSION
+        and isinstance(name, str)
+        and name.isprintable()
+        and type(version) is int
+        and version >= 0
+        and isinstance(notes, dict)
+        and all(isinstance(text, str) for text in notes.values())
+    ):
+        raise _damaged(origin, "its header is not valid")
+    return Header(digest, name, version, notes, body_start, body_bytes, content_bytes)
+
+
+def _check_size(header: Header, actual_bytes: int, origin: str) -> None:
+    if actual_bytes != header.file_bytes:
+        raise _damaged(origin, f"it has {actual_bytes:,} bytes, not {header.file_bytes:,}")
+    setting = os.environ.get(LIMIT_VARIABLE) or str(DEFAULT_LIMIT)
+    if not setting.isdecimal():
+        raise OptionError(f"{LIMIT_VARIABLE} is {setting!r}. Set it to a whole number of bytes.")
+    needed = max(header.content_bytes, header.file_bytes)
+    if needed > int(setting):
+        raise LimitError(
+            f"{origin} takes {needed:,} bytes, over the limit of {int(setting):,}. "
+            f"If you trust it, set {LIMIT_VARIABLE}={needed}."
+        )
+
+
+def _damaged(origin: str, cause: str) -> DictionaryError:
+    return DictionaryError(f"{origin} is damaged: {cause}. Restore it from a copy.")

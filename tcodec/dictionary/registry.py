@@ -1,0 +1,213 @@
+"""The registry: the folders in TCODEC_REGISTRY, in order, then the bundled dictionaries."""
+
+import os
+import re
+from collections.abc import Callable
+from functools import lru_cache
+
+from tcodec.dictionary.dictionary import Dictionary
+from tcodec.dictionary.file import SUFFIX
+from tcodec.dictionary.folder import NAME, VERSION, Entry, list_folder, load_file, store
+from tcodec.errors import DictionaryError, MissingDictionaryError, OptionError
+
+BUNDLED = os.path.join(os.path.dirname(os.path.abspath(__file__)), "bundled")
+
+_ID = re.compile(r"[0-9a-fA-F]{8}")
+_LABEL = re.compile(rf"({NAME})(?:@({VERSION}))?")
+
+
+def folders() -> tuple[str, ...]:
+    """The folders that are searched, in order. New dictionaries go into the first."""
+    listed = _split(os.environ.get("TCODEC_REGISTRY", ""))
+    if not listed:
+        listed = (_user_folder(os.environ.get("XDG_DATA_HOME"), os.environ.get("HOME")),)
+    return (*listed, BUNDLED)
+
+
+def entries(fresh: bool = False) -> list[Entry]:
+    """Every dictionary file, in the order of search."""
+    return [entry for folder in folders() for entry in list_folder(folder, fresh)]
+
+
+def resolve(spec: str | os.PathLike[str] | Dictionary) -> Dictionary:
+    """The dictionary that NAME (its highest version), NAME@VERSION, an ID or a FILE stands for."""
+    if isinstance(spec, Dictionary):
+        return spec
+    if isinstance(spec, os.PathLike):
+        return _from_file(os.fspath(spec))
+    if not isinstance(spec, str):
+        raise OptionError(
+            f"A dictionary is given as NAME, NAME@VERSION, ID or FILE, not {type(spec).__name__}."
+        )
+    if _ID.fullmatch(spec):
+        return find(bytes.fromhex(spec))
+    if spec.endswith(SUFFIX) or not _LABEL.fullmatch(spec):
+        return _from_file(spec)
+    if found := _named(spec):
+        return found[0].load()
+    if os.path.isfile(spec):
+        return load_file(spec)
+    raise _missing(spec)
+
+
+def find(id: bytes) -> Dictionary:
+    """The dictionary with the ID that a .tpd header holds."""
+    found = _matching(lambda entry: entry.id == id)
+    if not found:
+        raise _missing(id.hex())
+    for entry in found:
+        if entry.digest != found[0].digest:
+            raise DictionaryError(
+                f"Two different dictionaries have the ID {id.hex()}: {found[0].path} and "
+                f"{entry.path}. Give the right one as --dictionary FILE."
+            )
+    failures = []
+    for entry in found:
+        try:
+            dictionary = entry.load()
+        except DictionaryError as error:  # a later folder may hold a sound copy
+            failures.append(error)
+            continue
+        if dictionary.id == id:
+            return dictionary
+    if failures:
+        raise DictionaryError(f"Dictionary {id.hex()} is needed, but {failures[0]}")
+    raise _missing(id.hex())
+
+
+def locate(spec: str) -> list[Entry]:
+    """The files, sound or not, that NAME, NAME@VERSION or an ID matches; the best match first."""
+    if _ID.fullmatch(spec):
+        found = _matching(lambda entry: entry.id.hex() == spec.lower())
+    else:
+        found = _named(spec)
+    if not found:
+        raise _missing(spec)
+    return found
+
+
+def check_name(name: str) -> None:
+    """Refuse a name that `add` would refuse, so that a caller can ask before it trains."""
+    if not re.fullmatch(NAME, name) or _ID.fullmatch(name) or name.endswith(SUFFIX):
+        raise OptionError(
+            f"{name!r} cannot name a dictionary. Use up to 64 ASCII letters, digits, '_', '.' and "
+            "'-', starting with a letter or digit, that do not read as an ID or a file name."
+        )
+    if any(entry.name == name for entry in list_folder(BUNDLED)):
+        raise OptionError(f"The name {name} belongs to a bundled dictionary. Choose another.")
+
+
+def add(dictionary: Dictionary, name: str) -> Dictionary:
+    """Store the dictionary in the first folder as the next version of `name`."""
+    check_name(name)
+    known = entries(fresh=True)
+    _refuse_collision(dictionary, known)
+    version = 1 + max((entry.version for entry in known if entry.name == name), default=0)
+    while not store(folders()[0], added := dictionary.renamed(name, version)):
+        version += 1
+    return added
+
+
+def adopt(dictionary: Dictionary, name: str) -> tuple[Dictionary, bool]:
+    """Register a dictionary from elsewhere, and say whether it was new here.
+
+    It keeps its version if that is free, so that a label means the same on both machines.
+    """
+    known = entries(fresh=True)
+    _refuse_collision(dictionary, known)
+    namesakes = [entry for entry in known if entry.name == name]
+    for entry in namesakes:
+        if entry.digest == dictionary.digest:
+            try:
+                return entry.load(), False
+            except DictionaryError:
+                continue
+    check_name(name)
+    keeps_label = (
+        name == dictionary.name
+        and re.fullmatch(VERSION, str(dictionary.version))
+        and all(entry.version != dictionary.version for entry in namesakes)
+    )
+    if keeps_label and store(folders()[0], dictionary):
+        return dictionary, True
+    return add(dictionary, name), True
+
+
+def is_bundled(entry: Entry) -> bool:
+    return os.path.dirname(entry.path) == BUNDLED
+
+
+def removable(spec: str) -> Entry:
+    """The one file that `spec` means, if it is the user's to remove."""
+    found = [entry for entry in locate(spec) if not is_bundled(entry)]
+    if not found:
+        raise DictionaryError(f"{spec} is bundled with tcodec and cannot be removed.")
+    if len(labels := sorted({entry.label for entry in found})) > 1:
+        raise OptionError(f"{spec} matches {', '.join(labels)}. Name one of them.")
+    return found[0]
+
+
+def remove(entry: Entry) -> None:
+    try:
+        os.unlink(entry.path)
+    except OSError as error:
+        raise DictionaryError(
+            f"Cannot remove {entry.path}: {error.strerror}. Check the folder's rights."
+        ) from error
+
+
+def _refuse_collision(dictionary: Dictionary, known: list[Entry]) -> None:
+    for entry in known:
+        if entry.id == dictionary.id and entry.digest != dictionary.digest:
+            raise DictionaryError(
+                f"The ID {dictionary.id.hex()} already belongs to a different dictionary, "
+                f"{entry.path}, and a .tpd file could not tell the two apart. "
+                "Train again with another seed, or keep them in separate registries."
+            )
+
+
+def _matching(wanted: Callable[[Entry], bool]) -> list[Entry]:
+    # A file that was still being copied when its folder was listed shows only in a fresh listing.
+    return list(filter(wanted, entries())) or list(filter(wanted, entries(fresh=True)))
+
+
+def _named(spec: str) -> list[Entry]:
+    name, _, version = spec.partition("@")
+    found = _matching(lambda entry: entry.name == name and version in ("", str(entry.version)))
+    return sorted(found, key=lambda entry: -entry.version)
+
+
+def _from_file(path: str) -> Dictionary:
+    if not os.path.isfile(path):
+        raise MissingDictionaryError(
+            f"There is no dictionary file {path!r}. Give a {SUFFIX} file, or a name or an ID from "
+            "`tcodec dict list`."
+        )
+    return load_file(path)
+
+
+def _missing(wanted: str) -> MissingDictionaryError:
+    known = entries()
+    unreadable = ", ".join(entry.path for entry in known if not entry.digest)
+    versions = ", ".join(e.label for e in known if e.name == wanted.partition("@")[0])
+    return MissingDictionaryError(
+        f"Dictionary {wanted} was not found in {', '.join(folders()[:-1])} or among the bundled "
+        "ones. "
+        + (f"There is only {versions}. " if versions else "")
+        + (f"These files there cannot be read: {unreadable}. " if unreadable else "")
+        + "Add it with `tcodec dict add FILE`, or list its folder in TCODEC_REGISTRY."
+    )
+
+
+@lru_cache(maxsize=8)
+def _split(setting: str) -> tuple[str, ...]:
+    parts = (os.path.expanduser(part) for part in setting.split(os.pathsep) if part)
+    return tuple(dict.fromkeys(parts))
+
+
+@lru_cache(maxsize=1)
+def _user_folder(*environment: str | None) -> str:
+    """The default folder. The arguments are the settings that it depends on."""
+    import platformdirs
+
+    return os.path.join(platformdirs.user_data_dir("tcodec", appauthor=False), "dictionaries")
