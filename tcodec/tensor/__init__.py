@@ -1,0 +1,1 @@
+"""The t-product, patch tensors, and MRNSD on any linear operator."""
