@@ -21,6 +21,7 @@ ID_BYTES = 4
 MAX_ARRAYS = 65535
 MAX_DIMENSIONS = 8
 
+_CODES = {dtype: code for code, dtype in enumerate(DTYPES)}
 _ARRAY_NAME = re.compile(r"[!-~]{1,255}")
 
 
@@ -49,7 +50,7 @@ class Dictionary:
         arrays = {name: _frozen(name, self.arrays[name]) for name in sorted(self.arrays)}
         digest = hashlib.sha256(array_table(self.kind, arrays))
         for array in arrays.values():
-            digest.update(array.reshape(-1).data)
+            digest.update(array.ravel().data)
         vars(self).update(
             arrays=MappingProxyType(arrays),
             notes=MappingProxyType(dict(self.notes)),
@@ -98,7 +99,7 @@ def array_table(kind: Kind, arrays: Mapping[str, np.ndarray]) -> bytes:
     for name, array in arrays.items():
         parts += bytes([len(name)]), name.encode()
         parts.append(
-            struct.pack(f"<BB{array.ndim}I", DTYPES.index(array.dtype), array.ndim, *array.shape)
+            struct.pack(f"<BB{array.ndim}I", _CODES[array.dtype], array.ndim, *array.shape)
         )
     return b"".join(parts)
 
@@ -110,12 +111,24 @@ def _frozen(name: str, values: np.ndarray) -> np.ndarray:
         )
     array = np.asarray(values)
     dtype = array.dtype.newbyteorder("<")
-    if dtype not in DTYPES:
+    if dtype not in _CODES:
         raise DictionaryError(
             f"Array {name} is {array.dtype}. Convert it to int8, uint8, int16, uint16 or int32."
         )
     if array.ndim > MAX_DIMENSIONS:
         raise DictionaryError(f"Array {name} has over {MAX_DIMENSIONS} dimensions. Reshape it.")
     # Unlike a cleared flag, a view of `bytes` can never be made writable again.
-    data = array.astype(dtype, copy=False).tobytes()
-    return np.frombuffer(data, DTYPES[DTYPES.index(dtype)]).reshape(array.shape)
+    data = _backing_bytes(array) if array.dtype == dtype else None
+    if data is None:
+        data = array.astype(dtype, copy=False).tobytes()
+    return np.frombuffer(data, DTYPES[_CODES[dtype]]).reshape(array.shape)
+
+
+def _backing_bytes(array: np.ndarray) -> bytes | None:
+    """The `bytes` that hold exactly this array in order, which need no copy; else None."""
+    base: object = array
+    while isinstance(base, np.ndarray) and not base.flags.writeable:
+        base = base.base
+    if isinstance(base, bytes) and array.flags.c_contiguous and len(base) == array.nbytes:
+        return base
+    return None

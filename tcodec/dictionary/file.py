@@ -1,5 +1,6 @@
 """The .tpdict file, as formats/dictionary.md specifies it."""
 
+import io
 import json
 import math
 import os
@@ -7,12 +8,19 @@ import struct
 import zlib
 from collections import deque
 from functools import lru_cache
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO, NamedTuple, cast
 
 import numpy as np
 import zstandard
 
-from tcodec.dictionary.dictionary import DTYPES, KINDS, Dictionary, Kind, array_table
+from tcodec.dictionary.dictionary import (
+    DTYPES,
+    KINDS,
+    MAX_DIMENSIONS,
+    Dictionary,
+    Kind,
+    array_table,
+)
 from tcodec.errors import DictionaryError, LimitError, NewerVersionError, OptionError
 
 SUFFIX = ".tpdict"
@@ -26,8 +34,10 @@ _CRC = struct.Struct("<I")
 _MAX_DESCRIPTION = 0xFFFF
 # With 128 added, small weights of either sign have zeros in all their higher bytes.
 _BIAS = 128
-# Weights rarely repeat, so higher levels only add matches that are slow to decode.
-_LEVEL = 3
+# Weights rarely repeat: short matches save nothing and are slow to decode, and a small window
+# keeps the decoder in the cache.
+_COMPRESSION = zstandard.ZstdCompressionParameters.from_level(1, window_log=17, min_match=7)
+_MAX_WINDOW = 8 << 20
 # A plane of this many bytes repays a Huffman table of its own.
 _OWN_BLOCK = 1024
 
@@ -36,7 +46,7 @@ _recent: deque[tuple[bytes, Dictionary]] = deque(maxlen=4)
 
 
 class Header(NamedTuple):
-    """What the start of a file says. Nothing in it is checked until the whole file is loaded."""
+    """What the start of a file says. Only loading checks the digest against the arrays."""
 
     digest: bytes
     name: str
@@ -48,7 +58,7 @@ class Header(NamedTuple):
 
     @property
     def file_bytes(self) -> int:
-        return self.body_start + self.body_bytes + _CRC.size
+        return self.body_start + self.body_bytes
 
 
 def to_bytes(dictionary: Dictionary) -> bytes:
@@ -68,13 +78,14 @@ def to_bytes(dictionary: Dictionary) -> bytes:
 
 def from_bytes(data: bytes | bytearray | memoryview, origin: str = "The dictionary") -> Dictionary:
     """The dictionary in a file's bytes, checked against its hash. Errors speak of `origin`."""
-    header = _parse_header(data, origin)
-    _check_size(header, len(data), origin)
     data = bytes(data)
+    stream = io.BytesIO(data)
+    header = _read_header(stream, origin)
+    _check_size(header, len(data), origin)
     for known, dictionary in tuple(_recent):
         if known == data:
             return dictionary
-    dictionary = _unpack(data, header, origin)
+    dictionary = _unpack(stream, header, origin)
     _recent.append((data, dictionary))
     return dictionary
 
@@ -90,9 +101,7 @@ def load(path: str) -> Dictionary:
     with _open(path) as stream:
         header = _read_header(stream, path)
         _check_size(header, os.fstat(stream.fileno()).st_size, path)
-        stream.seek(0)
-        data = stream.read(header.file_bytes)
-    return _unpack(data, header, path)
+        return _unpack(stream, header, path)
 
 
 @lru_cache(maxsize=4)
@@ -101,7 +110,7 @@ def _pack(dictionary: Dictionary, description: bytes) -> bytes:
     for array in dictionary.arrays.values():
         pieces += _split_planes(array)
     content_bytes = sum(map(len, pieces))
-    compressor = zstandard.ZstdCompressor(level=_LEVEL).compressobj(size=content_bytes)
+    compressor = zstandard.ZstdCompressor(compression_params=_COMPRESSION).compressobj()
     blocks = []
     for piece in pieces:
         if len(piece) >= _OWN_BLOCK:
@@ -111,58 +120,50 @@ def _pack(dictionary: Dictionary, description: bytes) -> bytes:
     fixed = _FIXED.pack(
         MAGIC, FORMAT_VERSION, dictionary.digest, len(description), len(body), content_bytes
     )
-    data = fixed + description + body
-    return data + _CRC.pack(zlib.crc32(data))
+    return fixed + description + _CRC.pack(zlib.crc32(fixed + description)) + body
 
 
-def _unpack(data: bytes, header: Header, origin: str) -> Dictionary:
-    checked = memoryview(data)[: -_CRC.size]
-    if _CRC.pack(zlib.crc32(checked)) != data[-_CRC.size :]:
-        raise _damaged(origin, "its checksum is wrong")
-    body = checked[header.body_start :]
+def _unpack(stream: BinaryIO, header: Header, origin: str) -> Dictionary:
+    # Array by array: touching fresh memory costs as much as decompressing into it.
+    decompressor = zstandard.ZstdDecompressor(max_window_size=_MAX_WINDOW)
+    content = decompressor.stream_reader(stream, read_across_frames=True, closefd=False)
     try:
-        # The frame's own figure is what the decompressor allocates.
-        if zstandard.frame_content_size(body) != header.content_bytes:
-            raise ValueError("its arrays are not of the stated size")
-        content = zstandard.ZstdDecompressor().decompress(body, allow_extra_data=False)
-        kind, arrays = _parse_content(content, origin)
-        dictionary = Dictionary(kind, arrays, header.name, header.version, header.notes)
+        kind = _read_text(content)
+        arrays = _read_arrays(content, header.content_bytes)
+        if kind not in KINDS:
+            raise NewerVersionError(f"{origin} is of the unknown kind {kind!r}. Upgrade tcodec.")
+        dictionary = Dictionary(cast(Kind, kind), arrays, header.name, header.version, header.notes)
     except (ValueError, IndexError, struct.error, zstandard.ZstdError, DictionaryError) as error:
-        raise _damaged(origin, "its arrays cannot be read") from error
+        raise _damaged(origin, "its arrays are altered or malformed") from error
     if dictionary.digest != header.digest:
         raise _damaged(origin, "its content does not match its hash")
     return dictionary
 
 
-def _parse_content(content: bytes, origin: str) -> tuple[Kind, dict[str, np.ndarray]]:
-    kind, offset = _read_text(content, 0)
-    if kind not in KINDS:
-        raise NewerVersionError(f"{origin} is of the unknown kind {kind!r}. Upgrade tcodec.")
-    (count,) = struct.unpack_from("<H", content, offset)
-    offset += 2
+def _read_arrays(content: BinaryIO, content_bytes: int) -> dict[str, np.ndarray]:
     table: list[tuple[str, np.dtype, tuple[int, ...]]] = []
-    for _ in range(count):
-        name, offset = _read_text(content, offset)
-        if table and name <= table[-1][0]:
-            raise ValueError("the arrays are out of order")
-        code, dimensions = struct.unpack_from("<BB", content, offset)
-        shape = struct.unpack_from(f"<{dimensions}I", content, offset + 2)
-        offset += 2 + 4 * dimensions
+    for _ in range(*struct.unpack("<H", content.read(2))):
+        name = _read_text(content)
+        code, dimensions = content.read(2)
+        if dimensions > MAX_DIMENSIONS or (table and name <= table[-1][0]):
+            raise ValueError("too many dimensions, or names out of order")
+        shape = struct.unpack(f"<{dimensions}I", content.read(4 * dimensions))
         table.append((name, DTYPES[code], shape))
     sizes = [dtype.itemsize * math.prod(shape) for _, dtype, shape in table]
-    if offset + sum(sizes) != len(content):
-        raise ValueError("the shapes do not add up to the content")
-    arrays = {}
-    for (name, dtype, shape), size in zip(table, sizes, strict=True):
-        planes = np.frombuffer(content, np.uint8, size, offset)
-        arrays[name] = _join_planes(planes, dtype).reshape(shape)
-        offset += size
-    return KINDS[KINDS.index(kind)], arrays
+    if content.tell() + sum(sizes) != content_bytes:
+        raise ValueError("the shapes do not add up to the stated size")
+    arrays = {
+        name: np.frombuffer(_join_planes(content.read(size), dtype.itemsize), dtype).reshape(shape)
+        for (name, dtype, shape), size in zip(table, sizes, strict=True)
+    }
+    if content.read(1):
+        raise ValueError("more content than stated")
+    return arrays
 
 
-def _read_text(content: bytes, offset: int) -> tuple[str, int]:
-    end = offset + 1 + content[offset]
-    return content[offset + 1 : end].decode("ascii"), end
+def _read_text(content: BinaryIO) -> str:
+    (length,) = content.read(1)
+    return content.read(length).decode("ascii")
 
 
 def _split_planes(array: np.ndarray) -> list[bytes]:
@@ -172,16 +173,16 @@ def _split_planes(array: np.ndarray) -> list[bytes]:
     return [plane.tobytes() for plane in biased.view(np.uint8).reshape(-1, array.itemsize).T]
 
 
-def _join_planes(data: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    if dtype.itemsize == 1:
-        return data.view(dtype)
-    *lower, highest = data.reshape(dtype.itemsize, data.size // dtype.itemsize)
-    values = highest.astype(f"<u{dtype.itemsize}")
+def _join_planes(data: bytes, count: int) -> bytes:
+    if count == 1:
+        return data
+    *lower, highest = np.frombuffer(data, np.uint8).reshape(count, len(data) // count)
+    values = highest.astype(f"<u{count}")
     for plane in reversed(lower):
         values <<= 8
         values |= plane
     values -= _BIAS
-    return values.view(dtype)
+    return values.tobytes()
 
 
 def _open(path: str) -> BinaryIO:
@@ -194,13 +195,7 @@ def _open(path: str) -> BinaryIO:
 
 
 def _read_header(stream: BinaryIO, origin: str) -> Header:
-    start = stream.read(_FIXED.size)
-    if len(start) == _FIXED.size:
-        start += stream.read(_FIXED.unpack(start)[3])
-    return _parse_header(start, origin)
-
-
-def _parse_header(data: bytes | bytearray | memoryview, origin: str) -> Header:
+    data = stream.read(_FIXED.size)
     if data[: len(MAGIC)] != MAGIC:
         raise DictionaryError(
             f"{origin} is not a tcodec dictionary. "
@@ -208,15 +203,18 @@ def _parse_header(data: bytes | bytearray | memoryview, origin: str) -> Header:
         )
     if len(data) < _FIXED.size:
         raise _damaged(origin, "it is cut short")
-    _, format_version, digest, described, body_bytes, content_bytes = _FIXED.unpack_from(data)
+    _, format_version, digest, described, body_bytes, content_bytes = _FIXED.unpack(data)
     if format_version > FORMAT_VERSION:
         raise NewerVersionError(
             f"{origin} has dictionary format {format_version}, and this release reads format "
             f"{FORMAT_VERSION}. Upgrade tcodec."
         )
-    body_start = _FIXED.size + described
+    description = stream.read(described)
+    if stream.read(_CRC.size) != _CRC.pack(zlib.crc32(data + description)):
+        raise _damaged(origin, "its header is cut short or altered")
+    body_start = _FIXED.size + described + _CRC.size
     try:
-        fields = json.loads(bytes(data[_FIXED.size : body_start]).decode())
+        fields = json.loads(description.decode())
         name, version, notes = fields["name"], fields["version"], fields["notes"]
     except (ValueError, KeyError, TypeError, RecursionError) as error:
         raise _damaged(origin, "its description cannot be read") from error
