@@ -1,0 +1,6 @@
+"""`python -m tcodec`."""
+
+from tcodec.cli.main import main
+
+if __name__ == "__main__":
+    main()

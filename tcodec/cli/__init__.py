@@ -1,0 +1,1 @@
+"""The `tcodec` command: one module for each subcommand, and no codec logic."""
