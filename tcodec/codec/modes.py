@@ -103,7 +103,7 @@ def _from_pillow(image: Image.Image) -> Picture:
         raise UnsupportedImageError(f"Mode {image.mode} cannot be kept. {way_out} first.")
     picture = Picture(_samples(image, mode), mode, read_metadata(image, mode))
     if mode is Mode.PALETTE:
-        return replace(picture, palette=_palette(image))
+        return replace(picture, palette=_palette(image, int(picture.pixels.max())))
     key = image.info.get("transparency")
     if mode.alpha or mode is Mode.CMYK or not isinstance(key, int | tuple):
         return picture
@@ -129,15 +129,15 @@ def _samples(image: Image.Image, mode: Mode) -> np.ndarray:
     return pixels
 
 
-def _palette(image: Image.Image) -> np.ndarray:
-    entries = np.array(image.getpalette("RGBA") or [0, 0, 0, OPAQUE], np.uint8).reshape(-1, 4)
-    transparency = image.info.get("transparency")
-    if isinstance(transparency, int) and 0 <= transparency < 256:
-        transparency = bytes([OPAQUE] * transparency + [0])
-    if not isinstance(transparency, bytes):
-        return entries
-    alphas = np.frombuffer(transparency[:256], np.uint8)
-    palette = np.full((max(len(entries), len(alphas)), 4), (0, 0, 0, OPAQUE), np.uint8)
+def _palette(image: Image.Image, highest_index: int) -> np.ndarray:
+    """RGBA entries. An index past the end of Pillow's palette shows as black."""
+    entries = np.array(image.getpalette("RGBA") or [], np.uint8).reshape(-1, 4)
+    palette = np.full((max(len(entries), highest_index + 1), 4), (0, 0, 0, OPAQUE), np.uint8)
     palette[: len(entries)] = entries
-    palette[: len(alphas), 3] = alphas
+    transparency = image.info.get("transparency")
+    if isinstance(transparency, bytes):
+        alphas = np.frombuffer(transparency[: len(palette)], np.uint8)
+        palette[: len(alphas), 3] = alphas
+    elif isinstance(transparency, int) and 0 <= transparency < len(palette):
+        palette[transparency, 3] = 0
     return palette

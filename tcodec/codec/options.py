@@ -56,6 +56,19 @@ class EncodeOptions:
         thread_count(self.threads)
 
 
+@dataclass(frozen=True)
+class DecodeOptions:
+    """How the command decodes a file. Without a `suffix`, the mode picks the output's format."""
+
+    dictionary: DictionarySpec | None = None
+    region: tuple[int, int, int, int] | None = None
+    suffix: str | None = None
+    threads: int | None = None
+
+    def __post_init__(self) -> None:
+        thread_count(self.threads)
+
+
 def thread_count(threads: int | None) -> int:
     """`threads`, or for None the number of cores that this process may use."""
     if threads is None:

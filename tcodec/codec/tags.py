@@ -16,7 +16,7 @@ _Tag = ExifTags.Base
 # The tags of a TIFF file that describe the picture, rather than how that file stores it.
 _DESCRIPTIVE_TAGS = (
     *(_Tag.DocumentName, _Tag.ImageDescription, _Tag.Make, _Tag.Model, _Tag.Software),
-    *(_Tag.DateTime, _Tag.Artist, _Tag.HostComputer, _Tag.Copyright),
+    *(_Tag.DateTime, _Tag.Artist, _Tag.HostComputer, _Tag.Copyright, _Tag.Orientation),
 )
 _EXIF_FAULTS = (SyntaxError, ValueError, TypeError, KeyError, OSError, struct.error)
 _COLOUR_SPACES = (b"GRAY", b"RGB ", b"CMYK", b"Lab ")
@@ -80,6 +80,21 @@ def orientation(metadata: Metadata) -> int:
     return int(turn) if turn is not None and turn in range(1, 9) else 1
 
 
+def descriptive_exif(image: Image.Image) -> bytes | None:
+    """The image's EXIF, without the tags that say how some file stores the pixels."""
+    try:
+        source, kept = image.getexif(), Image.Exif()
+        kept.update({tag: source[tag] for tag in _DESCRIPTIVE_TAGS if tag in source})
+        for group in (ExifTags.IFD.Exif, ExifTags.IFD.GPSInfo):
+            if group in source:
+                kept[group] = dict(source.get_ifd(group))
+                kept[group].pop(ExifTags.IFD.Interop, None)  # an offset into the old file
+        return kept.tobytes() if kept else None
+    except _EXIF_FAULTS as error:
+        warnings.warn(f"The image's EXIF is malformed ({error}), and is left out.", stacklevel=2)
+        return None
+
+
 def _profile_for(mode: Mode, profile: bytes | None) -> bytes | None:
     """`Image.convert` leaves a profile in `info` even when it changes the colour space."""
     if mode is Mode.CMYK:
@@ -92,20 +107,9 @@ def _profile_for(mode: Mode, profile: bytes | None) -> bytes | None:
 
 def _scattered_exif(image: Image.Image) -> bytes | None:
     """EXIF that is not a block of bytes: a TIFF file's own tags, or ImageMagick's PNG text."""
-    try:
-        if "Raw profile type exif" in image.info:
-            return bytes.fromhex("".join(image.info["Raw profile type exif"].split("\n")[3:]))
-        if image.format != "TIFF":
-            return None
-        source, kept = image.getexif(), Image.Exif()
-        kept.update({tag: source[tag] for tag in _DESCRIPTIVE_TAGS if tag in source})
-        for group in (ExifTags.IFD.Exif, ExifTags.IFD.GPSInfo):
-            if group in source:
-                kept[group] = source.get_ifd(group)
-        return kept.tobytes() if kept else None
-    except _EXIF_FAULTS as error:
-        warnings.warn(f"The image's EXIF is malformed ({error}), and is left out.", stacklevel=2)
-        return None
+    if image.format == "TIFF" or "Raw profile type exif" in image.info:
+        return descriptive_exif(image)
+    return None
 
 
 def _exif(value: object) -> bytes | None:

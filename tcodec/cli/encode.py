@@ -1,0 +1,79 @@
+"""`tcodec encode`."""
+
+import io
+from typing import Any, get_args
+
+import click
+
+from tcodec.cli import streams
+from tcodec.codec.encoder import encode_picture
+from tcodec.codec.layout import Tune
+from tcodec.codec.modes import to_picture
+from tcodec.codec.options import DEFAULT_QUALITY, EFFORTS, EncodeOptions
+from tcodec.codec.sources import open_image
+
+
+@click.command("encode", context_settings={"show_default": True})
+@click.option("-q", "--quality", type=float, help=f"0 to 100.  [default: {DEFAULT_QUALITY}]")
+@click.option("--psnr", type=float, metavar="DB", help="Reach at least this PSNR.")
+@click.option("--max-bytes", type=int, metavar="N", help="Write at most this many bytes.")
+@click.option("--lossless", is_flag=True, help="Keep every sample.")
+@click.option("--dictionary", default=EncodeOptions.dictionary, metavar="NAME[@VERSION]|ID|FILE")
+@click.option("--embed-dictionary", is_flag=True, help="Write a file that opens anywhere.")
+@click.option(
+    "--effort", default=EncodeOptions.effort, help=f"{EFFORTS[0]} (fast) to {EFFORTS[-1]} (small)."
+)
+@click.option("--tune", type=click.Choice(get_args(Tune)), default=EncodeOptions.tune)
+@click.option("--alpha-quality", type=float, help="0 to 100.  [default: exact]")
+@click.option("--strip", is_flag=True, help="Drop metadata that does not affect the look.")
+@streams.conversion_options
+def command(
+    source: str,
+    target: str | None,
+    force: bool,
+    as_json: bool,
+    jobs: int | None,
+    scheduler: str | None,
+    **settings: Any,
+) -> None:
+    """Turn an image, or a folder of images, into .tpd.
+
+    IN may be - for standard input. Give at most one of --quality, --psnr, --max-bytes and
+    --lossless.
+    """
+    options = EncodeOptions(**settings)
+    if streams.is_tree(source, scheduler):
+        from tcodec.cli.folders import run
+
+        run(
+            "encode",
+            source,
+            target,
+            options,
+            jobs=jobs,
+            scheduler=scheduler,
+            force=force,
+            as_json=as_json,
+        )
+        return
+    original = streams.read(source)
+    target = streams.choose_target(source, target, ".tpd", force)
+    source_bytes = len(original)
+    with streams.about(source):
+        picture = to_picture(open_image(io.BytesIO(original)))
+        del original  # an uncompressed source is as large as the pixels
+        data = encode_picture(picture, options)
+    streams.write(target, data)
+    layout = picture.layout
+    rate = 8 * len(data) / (layout.width * layout.height)
+    facts = {
+        "input": source,
+        "output": target,
+        "width": layout.width,
+        "height": layout.height,
+        "source_bytes": source_bytes,
+        "bytes": len(data),
+        "bits_per_pixel": round(rate, 4),
+    }
+    line = f"{target}: {len(data):,} bytes from {source_bytes:,}, {rate:.3f} bits per pixel"
+    streams.report(facts, line, as_json)
