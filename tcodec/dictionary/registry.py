@@ -133,6 +133,11 @@ def adopt(dictionary: Dictionary, name: str) -> tuple[Dictionary, bool]:
     return add(dictionary, name), True
 
 
+def file_stem(dictionary: Dictionary) -> str:
+    """The label; or the ID, where a file from elsewhere bears a name that is unsafe in a path."""
+    return dictionary.label if _LABEL.fullmatch(dictionary.label) else dictionary.id.hex()
+
+
 def is_bundled(entry: Entry) -> bool:
     return os.path.dirname(entry.path) == BUNDLED
 

@@ -1,0 +1,154 @@
+"""`tcodec dict`: the registry of dictionaries."""
+
+import io
+import json
+import os
+from pathlib import Path
+
+import click
+
+from tcodec.cli.streams import json_option, printable
+from tcodec.dictionary import registry, to_bytes
+from tcodec.dictionary.file import SUFFIX
+from tcodec.dictionary.picture import banks, draw_atoms
+from tcodec.errors import OptionError
+from tcodec.files import write_atomically
+
+_dictionary = click.argument("spec", metavar="DICTIONARY")
+_force = click.option("-f", "--force", is_flag=True, help="Replace an existing file.")
+_OUTPUT = click.Path(path_type=Path)
+
+
+@click.group("dict")
+def command() -> None:
+    """List, show, add, export and remove dictionaries.
+
+    DICTIONARY is NAME (its highest version), NAME@VERSION, an ID or a file. TCODEC_REGISTRY lists
+    the registry's folders; new dictionaries go into the first.
+    """
+
+
+@command.command("list")
+@json_option
+def list_(as_json: bool) -> None:
+    """List the dictionaries, in the order of search."""
+    rows = [
+        {
+            "label": entry.label,
+            "name": entry.name,
+            "version": entry.version,
+            "id": entry.id.hex() or None,
+            "bytes": os.path.getsize(entry.path),
+            "bundled": registry.is_bundled(entry),
+            "path": entry.path,
+        }
+        for entry in registry.entries()
+    ]
+    if as_json:
+        click.echo(json.dumps(rows))
+        return
+    width = max((len(str(row["label"])) for row in rows), default=0)
+    click.echo(f"{'NAME':{width}}  {'ID':10}  {'BYTES':>10}  PLACE")
+    for row in rows:
+        place = "bundled" if row["bundled"] else os.path.dirname(str(row["path"]))
+        id = row["id"] or "unreadable"
+        click.echo(printable(f"{row['label']:{width}}  {id:10}  {row['bytes']:>10,}  {place}"))
+
+
+@command.command()
+@_dictionary
+@click.option("-o", "--output", type=_OUTPUT, help="The PNG file.  [default: NAME@V-atoms.png]")
+@_force
+@json_option
+def show(spec: str, output: Path | None, force: bool, as_json: bool) -> None:
+    """Check a dictionary, print its facts, and draw its atoms to a PNG file."""
+    dictionary = registry.resolve(spec)
+    found = banks(dictionary)
+    picture = None
+    if found or output:
+        picture = _destination(output, f"{registry.file_stem(dictionary)}-atoms.png")
+        stream = io.BytesIO()
+        draw_atoms(dictionary).save(stream, "PNG")
+        _write(picture, stream.getvalue(), force)
+    facts = {
+        "label": dictionary.label,
+        "id": dictionary.id.hex(),
+        "sha256": dictionary.digest.hex(),
+        "kind": dictionary.kind,
+        "bytes": len(to_bytes(dictionary)),
+        "arrays": len(dictionary.arrays),
+        "weights": sum(array.size for array in dictionary.arrays.values()),
+        "banks": len(found),
+        "atoms": sum(len(bank.atoms) for bank in found),
+        "picture": picture and str(picture),
+    }
+    if as_json:
+        click.echo(json.dumps(facts | {"notes": dict(dictionary.notes)}))
+        return
+    lines = [(key, value) for key, value in facts.items() if value is not None]
+    lines += dictionary.notes.items()
+    width = max(len(key) for key, _ in lines)
+    for key, value in lines:
+        text = f"{value:,}" if isinstance(value, int) else value
+        click.echo(printable(f"{key:{width}}  {text}"))
+
+
+@command.command()
+@click.argument("file", type=click.Path(path_type=Path))
+@click.option("--name", help="Register it under this name, not its own.")
+def add(file: Path, name: str | None) -> None:
+    """Check a dictionary file and copy it into the registry."""
+    dictionary = registry.resolve(file)
+    added, is_new = registry.adopt(dictionary, name or dictionary.name or file.stem.split("@")[0])
+    described = f"{added.label} (ID {added.id.hex()})"
+    if is_new:
+        click.echo(f"Added {described} to {registry.folders()[0]}.")
+    else:
+        click.echo(f"{described} is already in the registry.")
+
+
+@command.command()
+@_dictionary
+@click.argument("file", type=_OUTPUT, required=False)
+@click.option("-o", "--output", type=_OUTPUT, help=f"File or folder.  [default: NAME@V{SUFFIX}]")
+@_force
+def export(spec: str, file: Path | None, output: Path | None, force: bool) -> None:
+    """Write a dictionary to a file, to keep with an archive or to add elsewhere."""
+    if file and output:
+        raise OptionError("Give FILE or -o, not both.")
+    dictionary = registry.resolve(spec)
+    path = _destination(file or output, registry.file_stem(dictionary) + SUFFIX)
+    _write(path, to_bytes(dictionary), force)
+    click.echo(f"Wrote {dictionary.label} (ID {dictionary.id.hex()}) to {path}.")
+
+
+@command.command()
+@click.argument("spec", metavar="NAME[@VERSION]|ID")
+@click.option("-y", "--yes", is_flag=True, help="Do not ask.")
+def remove(spec: str, yes: bool) -> None:
+    """Delete a dictionary. Files that were encoded with it no longer open."""
+    entry = registry.removable(spec)
+    if not yes:
+        click.echo(
+            f"Files encoded with {entry.label} (ID {entry.id.hex() or 'unreadable'}) cannot be "
+            f"opened without it. `tcodec dict export {entry.label}` keeps a copy.",
+            err=True,
+        )
+        try:
+            click.confirm(f"Delete {entry.path}?", abort=True, err=True)
+        except click.Abort:
+            raise click.ClickException("Nothing was removed. --yes skips the question.") from None
+    registry.remove(entry)
+    click.echo(f"Removed {entry.label}.")
+
+
+def _destination(given: Path | None, default: str) -> Path:
+    if given is None:
+        return Path(default)
+    return given / default if given.is_dir() else given
+
+
+def _write(path: Path, data: bytes, force: bool) -> None:
+    if not force and path.is_file() and path.stat().st_size and path.read_bytes() != data:
+        raise OptionError(f"{path} exists. Choose another name with -o, or add --force.")
+    write_atomically(path, data)

@@ -1,0 +1,100 @@
+import io
+import json
+import os
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from tcodec.cli.main import run
+from tcodec.dictionary import Dictionary, add, resolve, to_bytes
+
+
+def sample(seed=0, **description):
+    atoms = np.random.default_rng(seed).integers(-99, 99, (6, 4, 8), np.int16)
+    return Dictionary("patches", {"8x4/bank0/atoms": atoms}, **description)
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    (tmp_path / "here").mkdir()
+    monkeypatch.chdir(tmp_path / "here")
+
+
+def test_list_shows_labels_ids_and_unreadable_files(private_registry, capsys):
+    added = add(sample(), "faces")
+    (private_registry / "broken@1.tpdict").write_bytes(b"no")
+    assert run(["dict", "list"]) == 0
+    rows = [line.split()[:2] for line in capsys.readouterr().out.splitlines()]
+    assert ["faces@1", added.id.hex()] in rows
+    assert ["broken@1", "unreadable"] in rows
+    assert run(["dict", "list", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)[1]["bytes"] == len(to_bytes(added))
+
+
+def test_show_prints_facts_and_draws_the_atoms(capsys):
+    added = add(sample(notes={"images": "200\x1b[2J"}), "faces")
+    assert run(["dict", "show", "faces"]) == 0
+    facts = dict(line.split(None, 1) for line in capsys.readouterr().out.splitlines())
+    assert (facts["id"], facts["atoms"], facts["weights"]) == (added.id.hex(), "6", "192")
+    assert facts["images"] == r"200\x1b[2J"
+    with Image.open("faces@1-atoms.png") as picture:
+        assert picture.format == "PNG"
+    assert run(["dict", "show", "faces", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["sha256"] == added.digest.hex()
+
+
+def test_export_and_add_carry_a_dictionary_to_another_registry(tmp_path, monkeypatch, capsys):
+    add(sample(0), "faces")
+    added = add(sample(1), "faces")
+    assert run(["dict", "export", "faces"]) == 0
+    monkeypatch.setenv("TCODEC_REGISTRY", str(tmp_path / "elsewhere"))
+    for _ in range(2):
+        assert run(["dict", "add", "faces@2.tpdict"]) == 0
+    assert "already" in capsys.readouterr().out
+    assert os.listdir(tmp_path / "elsewhere") == ["faces@2.tpdict"]
+    assert run(["dict", "add", "faces@2.tpdict", "--name", "staff"]) == 0
+    assert resolve("faces@2") == resolve("staff@1") == added
+
+
+def test_export_replaces_another_file_only_by_force(tmp_path):
+    added = add(sample(), "faces")
+    (path := tmp_path / "kept").write_bytes(b"precious")
+    assert run(["dict", "export", "faces", "-o", str(path)]) != 0
+    assert path.read_bytes() == b"precious"
+    assert run(["dict", "export", "faces", str(path), "--force"]) == 0
+    assert resolve(path) == added
+
+
+def test_add_refuses_a_file_that_is_not_a_dictionary(private_registry, capsys):
+    Image.new("L", (9, 9)).save("a.png")
+    assert run(["dict", "add", "a.png"]) != 0
+    assert "not a tcodec dictionary" in capsys.readouterr().err
+    assert not os.listdir(private_registry)
+
+
+def test_a_name_inside_a_file_never_becomes_a_path(tmp_path, private_registry):
+    forged = sample(name="../escaped", version=1)
+    (path := tmp_path / "forged.tpdict").write_bytes(to_bytes(forged))
+    assert run(["dict", "add", str(path)]) != 0
+    assert not os.listdir(private_registry)
+    assert run(["dict", "export", str(path)]) == 0
+    assert os.listdir() == [f"{forged.id.hex()}.tpdict"]
+
+
+@pytest.mark.parametrize(("answer", "removed"), [("y\n", True), ("\n", False), ("", False)])
+def test_remove_asks_first(answer, removed, private_registry, monkeypatch, capsys):
+    add(sample(), "faces")
+    monkeypatch.setattr("sys.stdin", io.StringIO(answer))
+    assert (run(["dict", "remove", "faces"]) == 0) == removed
+    assert "cannot be opened without it" in capsys.readouterr().err
+    assert (private_registry / "faces@1.tpdict").exists() != removed
+
+
+def test_remove_does_not_guess_the_version(private_registry, capsys):
+    add(sample(0), "faces")
+    add(sample(1), "faces")
+    assert run(["dict", "remove", "faces", "--yes"]) != 0
+    assert "faces@1, faces@2" in capsys.readouterr().err
+    assert run(["dict", "remove", "faces@1", "--yes"]) == 0
+    assert os.listdir(private_registry) == ["faces@2.tpdict"]
