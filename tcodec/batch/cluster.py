@@ -24,6 +24,7 @@ _BATCH_SECONDS = 1.0
 # One batch runs and one waits, so that no thread idles for a round trip.
 _BATCHES_PER_THREAD = 2
 _RECOUNT_SECONDS = 1.0
+_POST_ATTEMPTS = 3
 # Long enough for an adaptive cluster to bring up its first worker.
 _PATIENCE_SECONDS = 300.0
 
@@ -104,12 +105,15 @@ class Cluster:
 
     def _post(self, content: Job | Dictionary) -> None:
         self._parcels.append(name := f"{self._name}-{len(self._parcels)}")
-        try:
-            self._client.register_plugin(_Parcel(content), name=name)
-        except OSError as error:
-            raise self._lost() from error
-        except Exception as error:
-            raise _unfit(error) from error
+        for attempts_left in reversed(range(_POST_ATTEMPTS)):
+            try:
+                self._client.register_plugin(_Parcel(content), name=name)
+                return
+            except OSError as error:  # also when one worker dies during the delivery
+                if not attempts_left or self._client.status != "running":
+                    raise self._lost() from error
+            except Exception as error:
+                raise _unfit(error) from error
 
     def _recount(self) -> None:
         now = time.monotonic()

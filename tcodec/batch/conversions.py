@@ -49,14 +49,14 @@ class Decoding:
         self._options = replace(options, dictionary=dictionary, threads=options.threads or 1)
 
     def accepts(self, name: str) -> bool:
-        return name.endswith(_SUFFIX)
+        return name.lower().endswith(_SUFFIX)
 
     def output_name(self, name: str, source: Tree) -> str:
         suffix = self._options.suffix
         if suffix is None:
             with source.open(name, whole=False) as stream:
                 suffix = outputs.default_suffix(read_header(stream).mode)
-        original = name.removesuffix(_SUFFIX)
+        original = name.removesuffix(_SUFFIX)  # `a.TPD` keeps its suffix, to differ from `a.tpd`
         stem, old_suffix = posixpath.splitext(original)
         # Beside `a.tpd`, which becomes `a.png`, `a.png.tpd` has to become `a.png.png`.
         if old_suffix.lower() == suffix.lower() and not source.status(stem + _SUFFIX):
