@@ -1,6 +1,10 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
+from PIL import Image
+
+import tcodec.dictionary
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -19,3 +23,22 @@ def private_registry(tmp_path_factory, monkeypatch):
     folder = tmp_path_factory.mktemp("registry")
     monkeypatch.setenv("TCODEC_REGISTRY", str(folder))
     return folder
+
+
+@pytest.fixture(scope="session")
+def photograph():
+    """A read-only RGB array of 96 × 128 pixels."""
+    with Image.open(Path(__file__).resolve().parents[1] / "corpus" / "chelsea.png") as image:
+        return np.asarray(image.convert("RGB").crop((120, 70, 248, 166)))
+
+
+@pytest.fixture
+def foreign_dictionary(tmp_path):
+    """The file of a working dictionary that no registry holds."""
+    photo = tcodec.dictionary.resolve("photo")
+    arrays = {**photo.arrays, "unused": np.zeros(1, np.int8)}
+    path = tmp_path / "foreign.tpdict"
+    path.write_bytes(
+        tcodec.dictionary.to_bytes(tcodec.dictionary.Dictionary(photo.kind, arrays, "foreign", 1))
+    )
+    return path

@@ -8,7 +8,8 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from PIL import ExifTags, Image, ImageOps, PngImagePlugin
+from PIL import ExifTags, Image, ImageOps
+from PIL.PngImagePlugin import putchunk
 
 from tcodec.codec.decoder import to_pillow
 from tcodec.codec.picture import Picture, strips
@@ -35,6 +36,7 @@ _SETTINGS: dict[str, dict[str, Any]] = {
     "AVIF": {"quality": 90, "subsampling": "4:4:4"},
     "JPEG": {"quality": 95, "subsampling": 0},
 }
+_PNG_HEADER_END = 33
 _PNG_SCALE = 100_000
 _PNG_COLOUR_TYPES = {2: 4, 3: 2, 4: 6}
 _PNG_FILTER_UP = 2
@@ -49,7 +51,7 @@ def format_for(suffix: str) -> str:
     name = Image.registered_extensions().get(suffix.lower())
     if name not in _MODES:
         raise OptionError(
-            f"Cannot write a {suffix or 'file without a suffix'!r} image. "
+            f"Cannot write a {suffix!r} file. "
             "Use .png, .tif, .webp, .avif, .jpg, .ppm, .pgm or .bmp."
         )
     return name
@@ -69,9 +71,7 @@ def to_file(picture: Picture, suffix: str | None = None) -> bytes:
         return _deep_png(picture)
     image, metadata = to_pillow(picture), picture.metadata
     settings = {**metadata.present(), **_SETTINGS.get(name, {})}
-    if name == "PNG":
-        settings["pnginfo"] = _png_chunks(metadata)
-    elif name == "TIFF":  # EXIF shares one table with the tags that lay the file out
+    if name == "TIFF":  # EXIF shares one table with the tags that lay the file out
         tags = Image.Exif()
         tags.load(descriptive_exif(image) or b"")
         if metadata.xmp:
@@ -87,7 +87,7 @@ def to_file(picture: Picture, suffix: str | None = None) -> bytes:
         raise UnsupportedImageError(
             f"Pillow cannot write this image as {name} ({error}). Choose another format."
         ) from error
-    return stream.getvalue()
+    return _with_png_chunks(stream.getbuffer(), metadata) if name == "PNG" else stream.getvalue()
 
 
 def _warn_of_lost_colour(metadata: Metadata, name: str) -> None:
@@ -97,22 +97,22 @@ def _warn_of_lost_colour(metadata: Metadata, name: str) -> None:
         warnings.warn(f"{name} has no place for the {what}, so colours may shift.", stacklevel=3)
 
 
-def _png_chunks(metadata: Metadata) -> PngImagePlugin.PngInfo:
-    """What Pillow reads from a PNG file, but writes only when handed the chunks."""
+def _with_png_chunks(png: memoryview, metadata: Metadata) -> bytes:
+    """Add the metadata that Pillow reads from a PNG file but does not write."""
 
     def words(*numbers: float) -> bytes:
         return struct.pack(f">{len(numbers)}I", *(min(round(x), 2**31 - 1) for x in numbers))
 
-    chunks = PngImagePlugin.PngInfo()
+    chunks = io.BytesIO()
     if metadata.gamma:
-        chunks.add(b"gAMA", words(metadata.gamma * _PNG_SCALE))
+        putchunk(chunks, b"gAMA", words(metadata.gamma * _PNG_SCALE))
     if metadata.chromaticity:
-        chunks.add(b"cHRM", words(*(x * _PNG_SCALE for x in metadata.chromaticity)))
+        putchunk(chunks, b"cHRM", words(*(x * _PNG_SCALE for x in metadata.chromaticity)))
     if metadata.aspect and not metadata.dpi:
-        chunks.add(b"pHYs", words(*metadata.aspect) + b"\0")
+        putchunk(chunks, b"pHYs", words(*metadata.aspect) + b"\0")
     if metadata.xmp:
-        chunks.add(b"iTXt", b"XML:com.adobe.xmp\0\0\0\0\0" + metadata.xmp)
-    return chunks
+        putchunk(chunks, b"iTXt", b"XML:com.adobe.xmp\0\0\0\0\0" + metadata.xmp)
+    return b"".join([png[:_PNG_HEADER_END], chunks.getvalue(), png[_PNG_HEADER_END:]])
 
 
 def _deep_png(picture: Picture) -> bytes:
@@ -122,8 +122,8 @@ def _deep_png(picture: Picture) -> bytes:
     stream = io.BytesIO()
     stream.write(one_pixel[:8])
     start = struct.pack(">IIBB3x", width, height, 16, _PNG_COLOUR_TYPES[channels])
-    PngImagePlugin.putchunk(stream, b"IHDR", start)
-    offset = stream.tell()
+    putchunk(stream, b"IHDR", start)
+    offset = _PNG_HEADER_END
     while one_pixel[offset + 4 : offset + 8] != b"IDAT":
         end = offset + 12 + int.from_bytes(one_pixel[offset : offset + 4])
         stream.write(one_pixel[offset:end])
@@ -134,8 +134,8 @@ def _deep_png(picture: Picture) -> bytes:
         lines = np.ascontiguousarray(picture.pixels[rows], ">u2").view(np.uint8)
         lines = lines.reshape(len(lines), -1)
         filtered = np.insert(np.diff(lines, axis=0, prepend=above), 0, _PNG_FILTER_UP, axis=1)
-        PngImagePlugin.putchunk(stream, b"IDAT", compressor.compress(filtered.tobytes()))
+        putchunk(stream, b"IDAT", compressor.compress(filtered.tobytes()))
         above = lines[-1:]
-    PngImagePlugin.putchunk(stream, b"IDAT", compressor.flush())
-    PngImagePlugin.putchunk(stream, b"IEND")
+    putchunk(stream, b"IDAT", compressor.flush())
+    putchunk(stream, b"IEND")
     return stream.getvalue()
