@@ -1,0 +1,1 @@
+"""Measuring tcodec beside other codecs: peers, metrics, BD-rates and reports."""
