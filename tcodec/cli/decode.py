@@ -6,6 +6,7 @@ import click
 
 from tcodec.cli import streams
 from tcodec.codec import decoder, outputs
+from tcodec.codec.layout import Box
 from tcodec.codec.options import DecodeOptions
 from tcodec.errors import OptionError
 
@@ -61,22 +62,25 @@ def command(
         return
     data = streams.read(source)
     with streams.about(source):
-        default = suffix or outputs.default_suffix(decoder.parse(data)[0].mode)
+        header, _ = decoder.parse(data)
+    default = suffix or outputs.default_suffix(header.mode)
     target = streams.choose_target(source, target, default, force)
     suffix = suffix or Path(target).suffix or default
     outputs.format_for(suffix)
     with streams.about(source):
-        picture = decoder.decode_picture(data, options.region, dictionary, threads)
-        written = outputs.to_file(picture, suffix)
+        # The picture has no name here, so that `to_file` can free it.
+        written = outputs.to_file(
+            decoder.decode_picture(data, options.region, dictionary, threads), suffix
+        )
     streams.write(target, written)
-    layout = picture.layout
+    box = Box(*(options.region or (0, 0, header.width, header.height)))
     facts = {
         "input": source,
         "output": target,
-        "width": layout.width,
-        "height": layout.height,
-        "mode": picture.mode.label,
+        "width": box.width,
+        "height": box.height,
+        "mode": header.mode.label,
         "bytes": len(written),
     }
-    line = f"{target}: {layout.width}x{layout.height} {picture.mode.label}, {len(written):,} bytes"
+    line = f"{target}: {box.width}x{box.height} {header.mode.label}, {len(written):,} bytes"
     streams.report(facts, line, as_json)

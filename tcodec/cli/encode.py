@@ -1,6 +1,6 @@
 """`tcodec encode`."""
 
-import io
+import os
 from typing import Any, get_args
 
 import click
@@ -56,12 +56,12 @@ def command(
             as_json=as_json,
         )
         return
-    original = streams.read(source)
-    target = streams.choose_target(source, target, ".tpd", force)
-    source_bytes = len(original)
+    with streams.open_seekable(source) as stream:
+        target = streams.choose_target(source, target, ".tpd", force)
+        source_bytes = stream.seek(0, os.SEEK_END)
+        with streams.about(source):
+            picture = to_picture(open_image(stream))
     with streams.about(source):
-        picture = to_picture(open_image(io.BytesIO(original)))
-        del original  # an uncompressed source is as large as the pixels
         data = encode_picture(picture, options)
     streams.write(target, data)
     layout = picture.layout

@@ -1,12 +1,13 @@
 """What the commands that read and write files share: `-`, `--force`, `--json` and folders."""
 
+import io
 import json
 import os
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import IO, Any, TypeVar
 
 import click
 
@@ -52,6 +53,13 @@ def read(source: str) -> bytes:
     if sys.stdin.isatty():
         raise OptionError("Standard input is a terminal. Pipe a file in, or name one.")
     return sys.stdin.buffer.read()
+
+
+def open_seekable(source: str) -> IO[bytes]:
+    """Only a pipe is read into memory, since a source may be as large as its pixels."""
+    if source != STANDARD and os.path.isfile(source):
+        return open(source, "rb")
+    return io.BytesIO(read(source))
 
 
 def is_folder(target: str) -> bool:

@@ -67,6 +67,8 @@ def _check_size(width: int, height: int) -> None:
 
 
 def _from_array(array: np.ndarray) -> Picture:
+    if np.any(getattr(array, "mask", False)):
+        raise UnsupportedImageError("An array's mask cannot be kept. Fill it, or make it alpha.")
     pixels = np.asarray(array)
     if pixels.ndim == 2:
         pixels = pixels[..., None]

@@ -70,6 +70,7 @@ def to_file(picture: Picture, suffix: str | None = None) -> bytes:
     if picture.mode.deep_colour:
         return _deep_png(picture)
     image, metadata = to_pillow(picture), picture.metadata
+    del picture  # a large image's array, Pillow's copy and the file would not all fit in 3×
     settings = {**metadata.present(), **_SETTINGS.get(name, {})}
     if name == "TIFF":  # EXIF shares one table with the tags that lay the file out
         tags = Image.Exif()

@@ -2,7 +2,6 @@
 
 import os
 import re
-from typing import Any
 
 from PIL import ExifTags, Image
 
@@ -16,15 +15,15 @@ _HEAD_BYTES = 4096
 
 def refuse_further_frames(image: Image.Image) -> None:
     try:
-        frames = getattr(image, "n_frames", 1)
+        frames = _count_frames(image)
     except Exception as error:  # counting frames reads them, in any of Pillow's readers
         raise UnsupportedImageError(
             f"The image's frames cannot be read ({error}). Restore it from a copy."
         ) from error
     if frames > 1 and not _only_previews_follow(image):
         raise UnsupportedImageError(
-            f"The image has {frames} frames or pages, and a .tpd file holds one. Split it first; "
-            "in Python, image.copy() is the current frame alone."
+            f"The image has {frames} frames, pages or sizes, and a .tpd file holds one. "
+            "Split it first; in Python, image.copy() is the current frame alone."
         )
 
 
@@ -62,14 +61,27 @@ def stored_bits(image: Image.Image) -> int:
     return (reader(_head(image)) if reader else None) or 8
 
 
+def _count_frames(image: Image.Image) -> int:
+    if image.format in ("ICO", "ICNS"):
+        return len(image.info.get("sizes", [None]))
+    try:
+        return getattr(image, "n_frames", 1)
+    except ValueError:  # a GIF counts on demand, and its file may have been closed
+        name = getattr(image, "filename", "")
+        if not os.path.isfile(name):
+            raise
+        with Image.open(name) as again:
+            return getattr(again, "n_frames", 1)
+
+
 def _only_previews_follow(image: Image.Image) -> bool:
     """Cameras add reduced copies to a JPEG file, which Pillow counts as frames."""
     entries = getattr(image, "mpinfo", {}).get(_MP_ENTRIES, []) if image.format == "MPO" else []
     return bool(entries) and all("Thumbnail" in e["Attribute"]["MPType"] for e in entries[1:])
 
 
-def _tiff_tag(image: Any, tag: int) -> int:
-    value = image.tag_v2.get(tag, 1)
+def _tiff_tag(image: Image.Image, tag: int) -> int:
+    value = getattr(image, "tag_v2", {}).get(tag, 1)  # pickling drops the tags
     return max(value) if isinstance(value, tuple) else value
 
 

@@ -1,4 +1,5 @@
 import io
+import pickle
 
 import numpy as np
 import pytest
@@ -195,6 +196,7 @@ def test_red_on_blue_and_thin_lines_do_not_bleed_at_high_quality(photograph):
         (np.zeros((2, 4, 4, 3), np.uint8), "shape"),
         (np.zeros(4, np.uint8), "shape"),
         (np.zeros((0, 4), np.uint8), "empty"),
+        (np.ma.masked_equal(np.eye(4, dtype=np.uint8), 0), "mask"),
         (Image.new("F", (4, 4)), "Mode F"),
         (Image.new("LAB", (4, 4)), "Mode LAB"),
         (Image.new("I", (4, 4), 70_000), "Mode I"),
@@ -215,6 +217,22 @@ def test_further_frames_are_refused_and_a_copy_is_one_frame(name):
     with pytest.raises(UnsupportedImageError, match="2 frames"):
         tcodec.encode(source)
     assert reopened(source.copy()).size == (8, 8)
+
+
+def test_an_icon_of_several_sizes_is_refused():
+    with pytest.raises(UnsupportedImageError, match="sizes"):
+        tcodec.encode(through(Image.new("RGB", (32, 32)), "ICO"))
+
+
+@pytest.mark.parametrize("suffix", [".gif", ".tif", ".png", ".webp"])
+def test_a_loaded_image_needs_no_open_file(photograph, tmp_path, suffix):
+    Image.fromarray(photograph[:8, :8]).save(path := tmp_path / f"a{suffix}")
+    with Image.open(path) as image:
+        image.load()
+    for source in (image, pickle.loads(pickle.dumps(image))):
+        assert np.array_equal(
+            tcodec.decode(tcodec.encode(source, lossless=True)), image.convert("RGB")
+        )
 
 
 def test_a_cameras_preview_is_not_a_further_frame():
