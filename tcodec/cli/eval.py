@@ -100,9 +100,10 @@ def command(
     for name, reason in results.problems:
         click.echo(f"Not measured: {name}: {reason}", err=True)
     comparisons, speeds = summary.compare(results), summary.speeds(results)
+    path = report.write_report(results, comparisons, speeds, output, crops)
     _show("BD-rate: below zero is smaller", *tables.bd_rate_table(results, comparisons))
     _show("Speed on one thread", *tables.speed_table(speeds))
-    click.echo(f"Report: {report.write_report(results, comparisons, speeds, output, crops)}")
+    click.echo(f"Report: {path}")
 
 
 def _show(title: str, header: list[str], rows: list[list[str]]) -> None:

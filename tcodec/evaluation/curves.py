@@ -154,7 +154,7 @@ def sweep(codec: Codec, sample: Sample, metrics: Collection[str] = ()) -> Curve:
             add(below.pop(0))
         elif above and highest < PSNR_RANGE[1] - ladder.slack:
             add(above.pop(0))
-        elif len(points) < _POINTS:
+        elif sum(math.isfinite(point.scores["psnr"]) for point in points) < _POINTS:
             add((above or below).pop(0))
         else:
             break
