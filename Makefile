@@ -1,0 +1,51 @@
+# Each target makes what it needs, in .venv/ and build/. Only Python and a C++ compiler are assumed.
+PYTHON ?= python3
+# The photographs that `make bench` measures on.
+IMAGES ?= corpus
+
+BIN := .venv/bin
+BUILD_INPUTS := pyproject.toml CMakeLists.txt $(wildcard tcodec/native/*/*.cpp tcodec/native/*/*.h)
+DEMO := build/demo
+
+.PHONY: demo test bench lint clean
+
+demo: .venv/with-eval
+	rm -rf $(DEMO)/photos $(DEMO)/tpd $(DEMO)/decoded
+	mkdir -p $(DEMO)/photos
+	cp $(foreach name,astronaut camera chelsea coffee,corpus/$(name).png) $(DEMO)/photos
+	$(BIN)/tcodec encode $(DEMO)/photos -o $(DEMO)/tpd
+	$(BIN)/tcodec info $(DEMO)/tpd/coffee.png.tpd
+	$(BIN)/tcodec decode $(DEMO)/tpd -o $(DEMO)/decoded
+	$(BIN)/tcodec eval $(DEMO)/photos -o $(DEMO)
+
+test: .venv/with-test
+	$(BIN)/pytest
+
+# On a wheel, as users get it: an editable install's import hook would add to the start-up time.
+bench: $(BIN)/pip
+	rm -rf build/bench
+	$(BIN)/pip wheel --quiet --no-deps --wheel-dir build/bench .
+	$(PYTHON) -m venv build/bench/venv
+	build/bench/venv/bin/pip install --quiet build/bench/*.whl
+	build/bench/venv/bin/python benchmarks/speed.py "$(IMAGES)"
+	build/bench/venv/bin/python benchmarks/small.py "$(IMAGES)"
+	build/bench/venv/bin/python benchmarks/threads.py "$(IMAGES)"
+	build/bench/venv/bin/python benchmarks/large.py "$(IMAGES)"
+	build/bench/venv/bin/python benchmarks/sizes.py build/bench/*.whl
+
+lint: .venv/with-lint
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+clean:
+	rm -rf .venv build dist
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+# An editable install with one extra. Edits to Python take effect at once; edits to C++ rebuild.
+.venv/with-%: $(BUILD_INPUTS) | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[$*]"
+	touch $@
