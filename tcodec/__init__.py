@@ -1,7 +1,26 @@
 """An image codec with trainable tensor dictionaries. Importing it registers TPD with Pillow."""
 
-from tcodec import pillow_plugin as pillow_plugin
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from tcodec import pillow_plugin  # noqa: F401
 from tcodec.api import Info, decode, encode, info, verify
 from tcodec.errors import TcodecError
 
-__all__ = ["Info", "TcodecError", "decode", "encode", "info", "verify"]
+__all__ = ["Info", "TcodecError", "deblur", "decode", "encode", "info", "verify"]
+
+# Imported on first use, since they need SciPy and most programs only read images.
+_LAZY = {"deblur": "tcodec.deblurring"}
+
+if TYPE_CHECKING:
+    from tcodec.deblurring import deblur
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _LAZY:
+            raise AttributeError(f"module 'tcodec' has no attribute {name!r}")
+        return getattr(import_module(_LAZY[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_LAZY})

@@ -14,8 +14,7 @@ from tcodec.container.chunks import Chunk
 from tcodec.container.metadata import Metadata, from_chunks
 from tcodec.errors import DictionaryError
 
-# The encoder and the solvers are imported when called, so that a program which only reads images
-# starts quickly.
+# The encoder is imported when called, so that a program which only reads images starts quickly.
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,9 @@ SIGNATURES = {
     "decode": "(data, *, region=None, dictionary=None, threads=None)",
     "info": "(data)",
     "verify": "(data, *, dictionary=None)",
+    "deblur": "(blurred, psf, *, noise=None, boundary='unknown', dictionary='admm16', "
+    "method='splitting', iterations=None, precondition=False, regulariser='none', "
+    "weight=None, progress=None)",
     "Info": "(width, height, mode, lossless, dictionary_id, dictionary, dictionary_embedded, "
     "metadata)",
 }
