@@ -12,7 +12,7 @@ from PIL import Image
 import tcodec
 from tcodec.batch.driver import run_job
 from tcodec.cli.main import run
-from tcodec.dictionary import Dictionary, add, resolve
+from tcodec.dictionary import Dictionary, add
 from tcodec.errors import TcodecError
 
 dask = pytest.importorskip("dask")
@@ -52,8 +52,8 @@ def test_each_worker_gets_the_job_once_and_none_keeps_it(client, job_of, tmp_pat
 
 
 def test_a_tree_round_trips_with_a_dictionary_that_the_workers_lack(client, tmp_path, monkeypatch):
-    atoms = resolve("photo").arrays
-    own = add(Dictionary("patches", {**atoms, "mark": np.int8(1)}), "own")
+    atoms = np.random.default_rng(0).integers(0, 256, (8, 4, 8), np.uint8)
+    own = add(Dictionary("grid", {"atoms": atoms}), "own")
     monkeypatch.chdir(tmp_path)
     Path("in/deep").mkdir(parents=True)
     names = [f"deep/{number}.png" for number in range(6)]
