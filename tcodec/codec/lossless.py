@@ -13,7 +13,7 @@ from tcodec.native import _lossless
 
 
 def encode(pixels: np.ndarray, layout: Layout, effort: int, threads: int) -> bytes:
-    """The payload for height × width × channels `pixels`. Effort does not change decoding time."""
+    """The payload for height × width × channels `pixels`. High efforts try both coders."""
     parts = map_threads(
         lambda tile: _encode_tile(pixels[tile.slices], layout, effort), _tiles(layout), threads
     )

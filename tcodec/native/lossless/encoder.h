@@ -2,11 +2,15 @@
 #pragma once
 
 #include <cstdint>
+#include <type_traits>
+#include <utility>
 #include <vector>
 
 #include "tile.h"
 
 namespace tcodec::lossless {
+
+constexpr int TRY_BOTH_FROM_EFFORT = 7;
 
 // Lists the values in use if leaving out the others is likely to pay for the list.
 inline Levels choose_levels(const uint8_t* samples, const Shape& shape, int channel) {
@@ -44,6 +48,30 @@ inline std::vector<Pixel> to_pixels(const uint8_t* samples, const Shape& shape,
     return pixels;
 }
 
+// Whether the graphic coder is likely to do better. On photographs it comes within 2% of the other
+// at a third of the speed; on text it halves the bytes.
+inline bool looks_graphic(std::span<const Pixel> pixels, int width, bool coloured) {
+    int busy = 0;      // pixels that differ from the one to the left or the one above
+    int recalled = 0;  // busy pixels that also came after the same two neighbours last time
+    int familiar = 0;  // busy pixels whose colour was seen lately
+    const int count = int(pixels.size()), bits = std::clamp(bit_length(count), 8, 16);
+    std::vector<uint16_t> followers(size_t(1) << bits), colours(1024);
+    for (int i = 1; i < count; ++i) {
+        const Pixel w = pixels[i - 1], n = i < width ? w : pixels[i - width];
+        if (pixels[i] == w && pixels[i] == n) continue;
+        const uint64_t colour = mix(1, pixels[i]);
+        const uint16_t check = uint16_t(colour >> 32);
+        ++busy;
+        recalled += std::exchange(followers[mix(1, w, n) >> (64 - bits)], check) == check;
+        familiar += std::exchange(colours[colour >> 54], check) == check;
+    }
+    // Small pictures with some flat area are icons, and there speed matters less.
+    const int flat_percent = 100 - 100 * busy / count;
+    if (flat_percent > (count <= 128 * 128 ? 10 : 50)) return true;
+    const bool few_colours = coloured && familiar > busy - busy / 16;
+    return recalled > busy / (few_colours ? 12 : 4);
+}
+
 template <class RowCoder>
 std::vector<uint8_t> encode_rows(std::span<Pixel> pixels, const Shape& shape, Header header) {
     header.graphic = std::is_same_v<RowCoder, GraphicCoder>;
@@ -61,6 +89,10 @@ inline std::vector<uint8_t> encode_tile(const uint8_t* samples, const Shape& sha
     for (int channel = 0; channel < shape.channels; ++channel)
         header.levels[channel] = choose_levels(samples, shape, channel);
     std::vector<Pixel> pixels = to_pixels(samples, shape, header);
+    if (effort < TRY_BOTH_FROM_EFFORT)
+        return looks_graphic(pixels, shape.width, Planes(header, shape).tops.size() > 1)
+                   ? encode_rows<GraphicCoder>(pixels, shape, header)
+                   : encode_rows<PhotoCoder>(pixels, shape, header);
     auto photo = encode_rows<PhotoCoder>(pixels, shape, header);
     auto graphic = encode_rows<GraphicCoder>(pixels, shape, header);
     return graphic.size() < photo.size() ? graphic : photo;

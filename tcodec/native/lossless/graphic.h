@@ -19,16 +19,18 @@ namespace tcodec::lossless {
 
 class GraphicCoder {
 public:
-    static constexpr int ORDERS = 4, RECALLS = 5, STATES = Histories::STATES;
+    static constexpr int ORDERS = 4, RECALLS = 3, STATES = Histories::STATES;
     static constexpr auto GUESS_TABLES =
-        table_starts({7 * 7 * 7 * 4, 64 * 5, 64 * 5, 12 * 9, STATES, STATES});
+        table_starts({7 * 7 * 7 * 4, 64 * 5, 64 * 5, 12 * 9, STATES});
     static constexpr auto HALVING_TABLES =
         table_starts({23 * 10, 19 * 8 * 2, 19 * 8 * 2, 81 * 4, 9 * 8 * 2, 4 * 8 * 4, 2 * STATES,
-                      2 * STATES, 2 * STATES, 2 * STATES, 2 * STATES});
-    static constexpr int WEIGHTS = GUESS_TABLES.back() + HALVING_TABLES.back();
+                      2 * STATES, 2 * STATES});
+    static constexpr int CALM_TABLE = GUESS_TABLES.back() + HALVING_TABLES.back();
+    static constexpr int CALM = 4, MAX_CALM = 15, WEIGHTS = CALM_TABLE + MAX_CALM + 1;
+    static_assert(std::size(GRAPHIC_PRIORS) == WEIGHTS);
 
     GraphicCoder(int width, int height, std::span<const int> tops)
-        : model(GRAPHIC_PRIORS, 24),
+        : model(GRAPHIC_PRIORS, 16),
           tops_(tops),
           predictor_(width, tops),
           traces_(width),
@@ -48,35 +50,50 @@ private:
     struct Trace {
         uint32_t hash;  // of the pixel's twelve neighbours
         bool missed;
+        uint8_t calm;  // how far the same colour reaches up and to the left
     };
 
     // What is known about a pixel once the guess has failed.
     struct Clues {
         Pixel guess, rival;
-        std::array<uint64_t, RECALLS> hashes;
+        std::array<uint64_t, RECALLS> hashes;  // of nothing, the left pixel and the upper one
     };
 
+    // Deep inside an area of one colour nothing is looked up, which makes such areas fast.
     template <class Coder>
     Pixel code_pixel(Coder& coder, Pixel pixel, int x) {
+        const Pixel w = predictor_.pixels[0][x - 1], n = predictor_.pixels[1][x];
+        const int calm = std::min(traces_[0][x - 1].calm, traces_[1][x + 1].calm);
+        Trace trace = {0, false, 0};
+        if (calm >= CALM && !model.code(coder, pixel != w, std::array{CALM_TABLE + calm}))
+            predictor_.skip(x, pixel = w);
+        else
+            pixel = code_busy_pixel(coder, pixel, x, calm >= CALM, trace);
+        if (pixel == w && pixel == n)
+            trace.calm = uint8_t(
+                std::min(std::min(traces_[0][x - 1].calm, traces_[1][x].calm) + 1, MAX_CALM));
+        traces_.put(x, trace);
+        return pixel;
+    }
+
+    // `not_west` says that the pixel is already known to differ from the one on its left.
+    template <class Coder>
+    Pixel code_busy_pixel(Coder& coder, Pixel pixel, int x, bool not_west, Trace& left_behind) {
         const auto at = [&](int right, int up) { return predictor_.pixels[up][x + right]; };
         const auto trace = [&](int right, int up) { return traces_[up][x + right]; };
-        const Pixel w = at(-1, 0), n = at(0, 1), nw = at(-1, 1), ne = at(1, 1), ww = at(-2, 0),
-                    nn = at(0, 2);
-        const uint64_t two = mix(mix(1, w), n), four = mix(mix(two, nw), ne);
-        const uint64_t line = mix(mix(mix(2, w), ww), at(-3, 0));
-        const uint64_t above =
-            mix(mix(mix(mix(mix(mix(3, nn), at(-2, 1)), at(2, 1)), at(-1, 2)), at(1, 2)), at(0, 3));
-        const uint64_t twelve = mix(mix(four, line), above);
-        const uint64_t wide =
-            mix(mix(mix(mix(mix(4, trace(-4, 0).hash), trace(-8, 0).hash), trace(3, 1).hash),
-                    trace(-1, 3).hash),
-                twelve);
+        const Pixel w = at(-1, 0), n = at(0, 1), nw = at(-1, 1), ne = at(1, 1);
+        const uint64_t four = mix(1, w, n, nw, ne), line = mix(2, w, at(-2, 0), at(-3, 0));
+        const uint64_t above = mix(3, at(0, 2), at(-2, 1), at(2, 1), at(-1, 2), at(1, 2), at(0, 3));
+        const uint64_t twelve = mix(four, line, above);
+        const uint64_t wide = mix(4, trace(-4, 0).hash, trace(-8, 0).hash, trace(3, 1).hash,
+                                  trace(-1, 3).hash, twelve);
         const std::array<Followers::Entry*, ORDERS> entries = {
             &followers_.find(line), &followers_.find(four), &followers_.find(twelve),
             &followers_.find(wide)};
 
         Pixel guess = w == nw ? n : w, rival = w == nw ? w : n;
         int order = 0;
+        // The widest neighbourhood seen before wins. The line is weak, and must repeat first.
         for (int i = 0; i < ORDERS; ++i) {
             if (entries[i]->streak < (i ? 1 : 2)) continue;
             if (entries[i]->pixel != guess) rival = guess;
@@ -97,22 +114,20 @@ private:
         const int unrest = std::min(
             bit_length(predictor_.errors[0][x - 1].wide[0] + predictor_.errors[1][x + 1].wide[0]),
             11);
-        const std::array cells = {&histories_.find(mix(four, guess), 0),
-                                  &histories_.find(mix(twelve, guess), 0)};
+        uint16_t& cell = histories_.find(mix(twelve, guess), 0);
         std::array contexts = {
             ((vote(0) * 7 + vote(1)) * 7 + vote(2)) * 4 + entries[3]->streak,
             alike * 5 + order,
             misses * 5 + order,
             unrest * 9 + bend,
-            Histories::state(*cells[0]),
-            Histories::state(*cells[1]),
+            Histories::state(cell),
         };
         for (size_t i = 0; i < contexts.size(); ++i) contexts[i] += GUESS_TABLES[i];
-        const bool missed = model.code(coder, pixel != guess, contexts);
-        for (uint16_t* cell : cells) Histories::record(*cell, missed);
+        const bool missed = (not_west && guess == w) || model.code(coder, pixel != guess, contexts);
+        Histories::record(cell, missed);
 
         if (missed) {
-            const Clues clues = {guess, rival, {5, mix(6, w), mix(7, n), two, four}};
+            const Clues clues = {guess, rival, {5, mix(6, w), mix(7, n)}};
             Pixel known = 0;
             for (int plane = 0; plane < int(tops_.size()); ++plane) {
                 const int sample =
@@ -125,7 +140,7 @@ private:
             predictor_.skip(x, pixel = guess);
         }
         for (Followers::Entry* entry : entries) entry->record(pixel);
-        traces_.put(x, {uint32_t(twelve >> 32), missed});
+        left_behind = {uint32_t(twelve >> 32), missed, 0};
         return pixel;
     }
 
@@ -149,7 +164,7 @@ private:
         const int spread =
             forecast.spread + 4 + (later ? std::abs(predictor_.error(plane - 1)) / 8 : 0);
         std::array<uint64_t, RECALLS> hashes;
-        for (int i = 0; i < RECALLS; ++i) hashes[i] = mix(mix(clues.hashes[i], plane), known);
+        for (int i = 0; i < RECALLS; ++i) hashes[i] = mix(clues.hashes[i], plane, known);
 
         int low = 0;
         for (int bit = bit_length(top) - 1, node = 1; bit >= 0; --bit) {
@@ -162,19 +177,17 @@ private:
             const int lead = forecast.value - (16 * middle - 8);
             const int steps = std::min(log_steps<1>(std::abs(lead) * 4 / spread + 2) - 2, 11);
             const int ends = (low == 0) + 2 * (middle + (1 << bit) > top);
+            const int breadth = std::clamp(bit + 10 - bit_length(spread), 0, 9);
+            const int coarse = 1 << (bit - depth);
+            const int by_forecast = signed_class<9>(lead / 4 / coarse);
+            const int by_gradient = signed_class<9>((2 * (planar - middle) + 1) / coarse);
+            int sides = 0;
+            for (Pixel other : {w, n, ne, nw}) sides = sides * 3 + side(sample_of(other, plane));
             std::array<int, HALVING_TABLES.size() - 1> contexts = {
-                (11 + (lead < 0 ? -steps : steps)) * 10 +
-                    std::clamp(bit + 10 - bit_length(spread), 0, 9),
-                (signed_class<9>(lead / 4 / (1 << (bit - depth))) * 8 + depth) * 2 + later,
-                (signed_class<9>((2 * (planar - middle) + 1) / (1 << (bit - depth))) * 8 + depth) *
-                        2 +
-                    later,
-                (((side(sample_of(w, plane)) * 3 + side(sample_of(n, plane))) * 3 +
-                  side(sample_of(ne, plane))) *
-                     3 +
-                 side(sample_of(nw, plane))) *
-                        4 +
-                    depth / 2,
+                (11 + (lead < 0 ? -steps : steps)) * 10 + breadth,
+                (by_forecast * 8 + depth) * 2 + later,
+                (by_gradient * 8 + depth) * 2 + later,
+                sides * 4 + depth / 2,
                 ((side(guess) * 3 + side(rival)) * 8 + depth) * 2 + last,
                 (ends * 8 + depth) * 4 + 2 * later + last,
             };

@@ -45,7 +45,7 @@ public:
     void learn(const Terms& terms, int doubt) {
         int size = 0;
         for (int i = 0; i <= features_; ++i) size += std::abs(terms[i]);
-        // Counting `size` keeps z within 2^11, and so M within 2^31.
+        // Counting `size` keeps z within 2^11, and so M within 2^30.
         const int gain = (1 << 25) / (doubt + size / 4 + 16);
         for (int i = 0; i <= features_; ++i)
             batch_[i][batched_] = int16_t((terms[i] * gain + 32768) >> 16);
@@ -58,6 +58,13 @@ public:
     }
 
 private:
+    // One sweep costs 0.4% more bytes; a third saves 0.15% for a tenth more time.
+    static constexpr int SWEEPS = 2;
+    // Sums lose 2^-FADE a row. A longer memory is steadier, but slow to follow edges and textures.
+    static constexpr int FADE = 3;
+    // Holds coefficients still until there is evidence, and keeps the divisor positive.
+    static constexpr int DAMPING = 8192;
+
     int32_t* products(int strip) { return &products_[size_t(strip + 1) * area_]; }
 
     void add_batch() {
@@ -70,7 +77,7 @@ private:
 #pragma GCC unroll 1  // left as a loop, this becomes vector multiply-adds
                 for (int k = 0; k < STRIP; ++k) dot += batch_[i][k] * batch_[j][k];
                 int32_t& sum = sums[i * stride + j];
-                sum += dot - (sum >> 4);
+                sum += dot - (sum >> FADE);
                 if (j < features_) sums[j * stride + i] = sum;
             }
         batched_ = 0;
@@ -85,12 +92,12 @@ private:
         for (int i = 0; i < area_; ++i)
             system[i] = (left[i] >> 2) + (own[i] >> 1) + (right[i] >> 2);
         Terms& coefficients = coefficients_[strip];
-        for (int sweep = 0; sweep < 2; ++sweep)
+        for (int sweep = 0; sweep < SWEEPS; ++sweep)
             for (int i = 0; i < features_; ++i) {
                 const int32_t* row = system + i * (features_ + 1);
-                int64_t rest = int64_t(row[features_]) * 4096 - int64_t(0) * coefficients[i];
+                int64_t rest = int64_t(row[features_]) * 4096;
                 for (int j = 0; j < features_; ++j) rest -= int64_t(row[j]) * coefficients[j];
-                const int64_t moved = coefficients[i] + rest / (row[i] + 1024 + 0);
+                const int64_t moved = coefficients[i] + rest / (row[i] + DAMPING);
                 coefficients[i] = int32_t(std::clamp<int64_t>(moved, -32767, 32767));
             }
     }

@@ -9,9 +9,11 @@
 
 namespace tcodec::lossless {
 
-// Folds `value` into `hash`. The high bits of the result are the well-mixed ones.
-constexpr uint64_t mix(uint64_t hash, uint64_t value) {
-    return ((hash ^ hash >> 32) + value + 1) * 0x9E3779B97F4A7C15;
+// Folds each value into `hash` in turn. The high bits of the result are the well-mixed ones.
+template <class... Values>
+constexpr uint64_t mix(uint64_t hash, Values... values) {
+    ((hash = ((hash ^ hash >> 32) + uint64_t(values) + 1) * 0x9E3779B97F4A7C15), ...);
+    return hash;
 }
 
 // The pixel that last followed each neighbourhood.

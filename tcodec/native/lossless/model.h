@@ -43,17 +43,21 @@ public:
     }
 
     template <class Coder, size_t COUNT>
-    bool code(Coder& coder, bool bit, const std::array<int, COUNT>& contexts) {
+    [[gnu::always_inline]] bool code(Coder& coder, bool bit,
+                                     const std::array<int, COUNT>& contexts) {
         int sum = 0;
         for (int context : contexts) sum += weights[context].logit;
         const int probability = LOGISTIC[std::clamp(sum >> 14, -REACH, REACH - 1) + REACH];
         bit = coder.code(bit, probability);
         const int error = (bit ? CERTAIN : 0) - probability;
         const int surprise = error < 0 ? -error : error;
+        if (surprise < 4) return bit;  // too little to learn for the time it takes
         for (int context : contexts) {
             Weight& weight = weights[context];
             const int step = (error * RATES[weight.evidence >> 16] + 512) >> 10;
-            weight.logit = std::clamp(weight.logit + step, -MAX_LOGIT, MAX_LOGIT);
+            weight.logit += step;
+            if (unsigned(weight.logit + MAX_LOGIT) > 2 * MAX_LOGIT) [[unlikely]]
+                weight.logit -= step;
             weight.evidence = std::min(weight.evidence + surprise, MAX_EVIDENCE << 16);
         }
         return bit;
@@ -66,6 +70,7 @@ private:
     // Less follows changes within an image sooner; more is steadier on uniform ones.
     static constexpr int MAX_EVIDENCE = 1023;
 
+    // Built from integers, so that it is the same on every machine.
     static constexpr auto LOGISTIC = [] {
         std::array<uint16_t, 2 * REACH> table{};
         constexpr uint64_t ONE = uint64_t(1) << 32;

@@ -16,12 +16,12 @@ class PhotoCoder {
 public:
     // The decisions, each with its own weight in every context.
     enum Decision { ZERO, SIGN, AT_END, HALF, BEYOND, DECISIONS = BEYOND + 6 };
-    static constexpr auto TABLES =
-        table_starts({32 * 3, 12 * 4, 12 * 4, 8 * 8, 7 * 7, 7 * 7, 12 * 3});
+    static constexpr auto TABLES = table_starts({32 * 3, 12 * 4, 8 * 8, 7 * 7});
     static constexpr int WEIGHTS = TABLES.back() * DECISIONS;
+    static_assert(std::size(PHOTO_PRIORS) == WEIGHTS);
 
     PhotoCoder(int width, int, std::span<const int> tops)
-        : model(PHOTO_PRIORS, 64), tops_(tops), predictor_(width, tops) {}
+        : model(PHOTO_PRIORS, 32), tops_(tops), predictor_(width, tops) {}
 
     template <class Coder>
     void code_row(Coder& coder, std::span<Pixel> row) {
@@ -53,36 +53,21 @@ private:
         const auto at = [&](int right, int up) {
             return sample_of(predictor_.pixels[up][x + right], plane);
         };
-        const int w = at(-1, 0), n = at(0, 1), nw = at(-1, 1), ne = at(1, 1);
-        const auto size = [&](int value) {
-            return std::clamp(log_steps<1>((value >> shift) + 1) - 4, 0, 11);
-        };
+        const int w = at(-1, 0), n = at(0, 1), ne = at(1, 1);
         const auto earlier = [&](int back) {
-            return plane < back
-                       ? 0
-                       : std::min(
-                             bit_length(std::abs(predictor_.error(plane - back)) >> (shift + 2)),
-                             6) +
-                             1;
+            if (plane < back) return 0;
+            const int miss = std::abs(predictor_.error(plane - back));
+            return std::min(bit_length(miss >> (shift + 2)), 6) + 1;
         };
         const auto offset = [&](int other) {
-            return signed_class<3>((other - centre) * towards / (1 << shift));
-        };
-        const auto error = [&](int right, int up) {
-            return signed_class<3>(predictor_.errors[up][x + right].error[plane] * towards /
-                                   (8 << shift));
+            return signed_class<3>((other - centre) * towards >> shift);
         };
         const int scale = log_steps<2>(forecast.spread >> shift) + 4 * std::min(shift, 2);
-        const int slope = std::abs(w - nw) + std::abs(n - nw) + std::abs(n - ne);
-        const int equal = std::min((w == nw) + (n == nw) + (n == ne), 2);
         std::array contexts = {
-            std::min(scale, 31) * 3 + std::min(std::abs(lean) / 3, 2),
-            size(forecast.near) * 4 + plane,
-            size(forecast.far) * 4 + plane,
+            scale * 3 + std::min(std::abs(lean) / 3, 2),
+            std::clamp(log_steps<1>((forecast.far >> shift) + 1) - 4, 0, 11) * 4 + plane,
             earlier(1) * 8 + earlier(2),
             offset(w) * 7 + offset(n),
-            error(-1, 0) * 7 + error(0, 1),
-            size(2 * slope) * 3 + equal,
         };
         for (size_t i = 0; i < contexts.size(); ++i)
             contexts[i] = (TABLES[i] + contexts[i]) * DECISIONS;
@@ -104,6 +89,7 @@ private:
             --high;
         }
         const int distance = std::abs(sample - centre);
+        // Buckets double after the fifth, so an outlier takes few decisions too.
         for (int step = 0;; ++step) {
             const int next = low + (1 << (shift + std::max(step - 4, 0)));
             if (next > high) break;

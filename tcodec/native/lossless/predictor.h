@@ -15,7 +15,6 @@ namespace tcodec::lossless {
 struct Forecast {
     int value;
     int spread;  // the expected size of the error, at least 1
-    int near;    // mean error of the two nearest samples
     int far;     // mean error over a wide area
 };
 
@@ -48,6 +47,7 @@ public:
             *end++ = terms_[earlier][features(earlier)];
             end = std::copy_n(terms_[earlier].begin(), SHARED - 1, end);
         }
+        // The target is twice the sample, less this.
         base_ = w + n;
         const int64_t value = 8 * base_ + (fits_[plane].predict(x, terms) >> 1);
 
@@ -56,19 +56,17 @@ public:
         };
         const int near = miss(-1, 0) + miss(0, 1);
         const int far = errors[0][x - 1].wide[plane] + errors[1][x + 1].wide[plane];
-        int spread =
-            (3 * near + 2 * (miss(-1, 1) + miss(1, 1)) + miss(-2, 0) + miss(0, 2) + 4 * far) /
-            (12 + 2 * 4);
-        return last_ = {int(std::clamp<int64_t>(value, 0, 16 * tops_[plane])), spread + 1, near / 2,
-                        far / 2};
+        const int spread =
+            (3 * near + 2 * (miss(-1, 1) + miss(1, 1)) + miss(-2, 0) + miss(0, 2) + 6 * far) / 24;
+        return last_ = {int(std::clamp<int64_t>(value, 0, 16 * tops_[plane])), spread + 1, far / 2};
     }
 
     void learn(int plane, int sample) {
         const int error = 16 * sample - last_.value;
         current_.error[plane] = error;
-        current_.wide[plane] = (std::abs(error) + 7 * last_.far + 7 / 2) / (7 + 1);
+        current_.wide[plane] = (std::abs(error) + 7 * last_.far + 3) / 8;
         terms_[plane][features(plane)] = 2 * sample - base_;
-        fits_[plane].learn(terms_[plane], (4 * last_.spread + 2 * std::abs(error)) / 4);
+        fits_[plane].learn(terms_[plane], last_.spread);
     }
 
     // The error in an earlier plane of the pixel being coded.
@@ -102,6 +100,7 @@ private:
     static constexpr int OWN = 11, SHARED = 6;
     static constexpr int features(int plane) { return OWN + SHARED * std::min(plane, 2); }
 
+    // Later planes start by copying the step that the plane before them took.
     static constexpr int32_t FIRST_START[MAX_TERMS] = {512, 2048, 1024, -512, -512, -512};
     static constexpr int32_t LATER_START[MAX_TERMS] = {0, 1024, 1024, 0,    0, 0,     0,    0,
                                                        0, 0,    0,    4096, 0, -1024, -1024};

@@ -34,7 +34,7 @@ struct Interval {
 
 class Writer {
 public:
-    bool code(bool bit, int probability) {
+    [[gnu::always_inline]] bool code(bool bit, int probability) {
         interval_.keep(bit, interval_.split(probability));
         for (; interval_.top_byte_known(); interval_.drop_top_byte())
             bytes_.push_back(uint8_t(interval_.low >> 24));
@@ -58,7 +58,7 @@ public:
         for (int i = 0; i < 4; ++i) take_byte();
     }
 
-    bool code(bool, int probability) {
+    [[gnu::always_inline]] bool code(bool, int probability) {
         const uint32_t middle = interval_.split(probability);
         const bool bit = window_ <= middle;
         interval_.keep(bit, middle);

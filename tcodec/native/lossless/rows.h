@@ -34,7 +34,7 @@ public:
     void put(int x, Value value) {
         rows_[0][x] = value;
         if (first_)
-            for (int up = 1; up < DEPTH; ++up) std::fill_n(rows_[up] + x - 1, 5, value);
+            for (int up = 1; up < DEPTH; ++up) std::fill_n(rows_[up] + x - 1, 6, value);
     }
 
     void next_row() {

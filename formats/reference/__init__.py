@@ -1,0 +1,1 @@
+"""Plain decoders that follow the specifications section by section. None imports tcodec."""
