@@ -16,7 +16,7 @@ find_package(nanobind CONFIG REQUIRED)
 function(add_kernels name folder)
   nanobind_add_module(${name} NOMINSIZE NB_DOMAIN ${name} tcodec/native/${folder}/module.cpp)
   target_compile_definitions(${name} PRIVATE MODULE_NAME=${name})
-  target_compile_options(${name} PRIVATE -O3 -Wall -Wno-psabi -fno-math-errno ${ARGN})
+  target_compile_options(${name} PRIVATE -O3 -Wall -Wno-psabi -fno-math-errno -fwrapv -fno-strict-aliasing ${ARGN})
   install(TARGETS ${name} LIBRARY DESTINATION tcodec/native)
 endfunction()
 

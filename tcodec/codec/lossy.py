@@ -1,0 +1,57 @@
+"""The patch method: pixels to a payload of tiles, and back."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tcodec.codec import lossless
+from tcodec.codec.colour import Transform
+from tcodec.codec.effort import EFFORTS
+from tcodec.codec.layout import Box, Layout, LossySettings
+from tcodec.codec.machine import empty_picture, machine_of
+from tcodec.codec.steps import masking_offsets, plane_steps
+from tcodec.codec.strips import decode_tiles
+from tcodec.codec.tiles import join_parts, map_threads, split_parts, tile_rows
+from tcodec.dictionary import Dictionary
+
+
+def encode(
+    pixels: np.ndarray,
+    layout: Layout,
+    dictionary: Dictionary,
+    settings: LossySettings,
+    threads: int,
+) -> bytes:
+    machine = machine_of(dictionary)
+    transform = Transform.fit(pixels, layout, settings.alpha_quality is not None)
+    steps, rate_factor = plane_steps(settings, transform)
+    effort = EFFORTS[settings.effort]
+    effort = replace(effort, rate_weight=effort.rate_weight * rate_factor)
+
+    def encode_tile(box: Box) -> bytes:
+        sources = transform.to_planes(pixels[box.slices])
+        offsets = masking_offsets(sources) if settings.tune == "visual" else None
+        return machine.encode(sources, steps, offsets, effort, *empty_picture(*sources.shape), None)
+
+    parts = map_threads(encode_tile, [box for row in tile_rows(layout) for box in row], threads)
+    if transform.exact_alpha:
+        parts.append(lossless.encode(pixels[..., -1:], _alpha(layout), settings.effort, threads))
+    return transform.to_bytes() + join_parts(parts)
+
+
+def decode(
+    payload: memoryview, layout: Layout, dictionary: Dictionary, region: Box, threads: int
+) -> np.ndarray:
+    machine = machine_of(dictionary)
+    transform, payload = Transform.read(payload, layout)
+    rows = tile_rows(layout)
+    parts = split_parts(payload, len(rows) * len(rows[0]) + transform.exact_alpha)
+    out = np.empty((region.height, region.width, layout.channels), layout.dtype)
+    if transform.exact_alpha:
+        out[..., -1:] = lossless.decode(parts.pop(), _alpha(layout), region, threads)
+    decode_tiles(machine, transform, rows, parts, region, out[..., : transform.planes], threads)
+    return out
+
+
+def _alpha(layout: Layout) -> Layout:
+    return Layout(layout.width, layout.height, 1, layout.bits)

@@ -1,0 +1,233 @@
+// The encoder's floating-point view of a dictionary: transforms, and correlations with banks.
+#pragma once
+#include <cmath>
+#include <numbers>
+
+#include "context.h"
+#include "synthesis.h"
+
+namespace tcodec {
+
+// Good to 0.005, which is enough for counting bits.
+INLINE f32x8 fast_log2(f32x8 x) {
+  f32x8 mantissa = (f32x8)(((i32x8)x & 0x7fffff) | 0x3f800000) - 1.f;
+  return to_float(((i32x8)x >> 23) - 127) + mantissa * (1.3466f - 0.3466f * mantissa);
+}
+
+// The bits that each symbol of a distribution takes.
+struct Costs {
+  float bits[MAX_SYMBOLS];
+
+  explicit Costs(const Distribution& distribution) {
+    const float inverse = 1.f / distribution.total;
+    for (int i = 0; i < distribution.count; i += 8)
+      store(bits + i, -fast_log2(to_float(load<i32x8>(distribution.frequencies + i)) * inverse));
+  }
+
+  float operator[](int symbol) const { return bits[symbol]; }
+};
+
+template <int ROWS, int VECTORS>
+INLINE void multiply_block(const float* a, int a_row, int a_column, const float* b, int b_row,
+                           float* c, int c_row, int inner) {
+  f32x8 sums[ROWS][VECTORS] = {};
+  for (int k = 0; k < inner; k++)
+    for (int i = 0; i < ROWS; i++)
+      for (int v = 0; v < VECTORS; v++)
+        sums[i][v] += load<f32x8>(b + k * b_row + 8 * v) * a[i * a_row + k * a_column];
+#pragma GCC unroll 4
+  for (int i = 0; i < ROWS; i++)
+#pragma GCC unroll 4
+    for (int v = 0; v < VECTORS; v++) store(c + i * c_row + 8 * v, sums[i][v]);
+}
+
+// C = A·B, given each matrix's strides. Columns are read and written in whole vectors.
+template <int ROWS = 4>
+INLINE void multiply(const float* a, int a_row, int a_column, const float* b, int b_row, float* c,
+                     int c_row, int rows, int inner, int columns) {
+  constexpr int WIDE = ROWS == 1 ? 4 : 2;
+  for (int i = 0; i < rows; i += ROWS, a += ROWS * a_row, c += ROWS * c_row) {
+    int j = 0;
+    for (; j + 8 * WIDE <= columns; j += 8 * WIDE)
+      multiply_block<ROWS, WIDE>(a, a_row, a_column, b + j, b_row, c + j, c_row, inner);
+    for (; j < columns; j += 8)
+      multiply_block<ROWS, 1>(a, a_row, a_column, b + j, b_row, c + j, c_row, inner);
+  }
+}
+
+// A buffer for a patch in floats, with room for the last row of four to be read as eight.
+struct alignas(32) Floats {
+  float values[MAX_AREA + 8];
+
+  operator float*() { return values; }
+  operator const float*() const { return values; }
+
+  void set(const int16_t* samples, int count, int mean, float scale) {
+    for (int i = 0; i < count; i += 8) store(values + i, to_float(widen(samples + i) - mean) * scale);
+    store(values + count, f32x8{});
+  }
+};
+
+// Correlates a patch with every shift of every atom, Dᵀ*x, in the Fourier domain of the tubes.
+class BankAnalysis {
+ public:
+  std::vector<float> shift_bits;  // for each entry
+
+  BankAnalysis(const Bank& bank, Shape shape)
+      : shift_bits(bank.size()),
+        atoms_(bank.atom_count),
+        tube_(bank.tube_length),
+        lines_(shape.area() / tube_),
+        line_stride_(bank.tube == Bank::VERTICAL ? 1 : tube_),
+        tube_stride_(bank.tube == Bank::VERTICAL ? shape.width : 1),
+        padded_(round_up(tube_, 8)),
+        fourier_(tube_ * padded_),
+        spectra_(shape.area() * atoms_),
+        gram_(2 * bank.size() * atoms_) {
+    // The real Fourier basis: the constant, the alternation, then a cosine and a sine for each rest.
+    for (int t = 0; t < tube_; t++)
+      for (int f = 0; f < tube_; f++) {
+        double angle = 2 * std::numbers::pi * t * (f == 1 ? tube_ / 2 : f / 2) / tube_;
+        fourier_[t * padded_ + f] = float(f > 1 && f % 2 ? std::sin(angle) : std::cos(angle));
+      }
+    Floats atom;
+    float spectrum[2 * MAX_AREA];
+    auto read_atom = [&](int a) {
+      atom.set(&bank.atoms[a * shape.area()], shape.area(), 0, 1.f / (1 << ATOM_BITS));
+    };
+    for (int a = 0; a < atoms_; a++) {
+      read_atom(a);
+      const float* lines = tube_ == 1 ? atom.values : (transform(atom, spectrum), spectrum);
+      for (int f = 0; f < tube_; f++)
+        for (int line = 0; line < lines_; line++)
+          spectra_[(f * lines_ + line) * atoms_ + a] =
+              lines[line * (tube_ == 1 ? 1 : padded_) + f] * (f < 2 ? 1 : 2) / tube_;
+    }
+    for (int a = 0; a < atoms_; a++) {
+      float* row = &gram_[2 * bank.size() * a];
+      read_atom(a);
+      correlate(atom, row);
+      std::copy_n(row, bank.size(), row + bank.size());
+    }
+    const int radix = bank.radix(), shifts = bank.size() / radix;
+    for (int a = 0; a < radix; a++) {
+      int32_t logits[MAX_SYMBOLS] = {};
+      std::copy_n(&bank.shift_logits[a * shifts], shifts, logits);
+      const Costs costs(Distribution(logits, shifts));
+      for (int shift = 0; shift < shifts; shift++) shift_bits[shift * radix + a] = costs[shift];
+    }
+  }
+
+  void correlate(const float* patch, float* out) const {
+    if (tube_ == 1) return multiply<1>(patch, 0, 1, spectra_.data(), atoms_, out, 0, 1, lines_, atoms_);
+    alignas(32) float spectrum[2 * MAX_AREA], products[MAX_BANK_SIZE];
+    transform(patch, spectrum);
+    for (int f = 0; f < tube_; f += 2) {
+      int a = 0;
+      for (; a + 16 <= atoms_; a += 16) multiply_slice<2>(spectrum, f, a, products);
+      if (a < atoms_) multiply_slice<1>(spectrum, f, a, products);
+    }
+    multiply(fourier_.data(), padded_, 1, products, atoms_, out, atoms_, tube_, tube_, atoms_);
+  }
+
+  // An entry's correlations with all entries. The Gram matrix is block-circulant, so each row is
+  // a window on the doubled row of its unshifted atom.
+  const float* gram_row(int entry) const {
+    const int atom = entry % atoms_, size = atoms_ * tube_;
+    return &gram_[2 * size * atom + size - (entry - atom)];
+  }
+
+ private:
+  int atoms_, tube_, lines_, line_stride_, tube_stride_, padded_;
+  std::vector<float> fourier_, spectra_, gram_;
+
+  void transform(const float* patch, float* spectrum) const {
+    multiply(patch, line_stride_, tube_stride_, fourier_.data(), padded_, spectrum, padded_, lines_,
+             tube_, tube_);
+  }
+
+  template <int VECTORS>
+  INLINE void multiply_slice(const float* spectrum, int f, int a, float* products) const {
+    f32x8 sums[4][VECTORS] = {};
+    for (int line = 0; line < lines_; line++) {
+      const float x_cos = spectrum[line * padded_ + f], x_sin = spectrum[line * padded_ + f + 1];
+      for (int v = 0; v < VECTORS; v++) {
+        auto d_cos = load<f32x8>(&spectra_[(f * lines_ + line) * atoms_ + a + 8 * v]);
+        auto d_sin = load<f32x8>(&spectra_[((f + 1) * lines_ + line) * atoms_ + a + 8 * v]);
+        sums[0][v] += d_cos * x_cos, sums[1][v] += d_sin * x_sin;
+        sums[2][v] += d_cos * x_sin, sums[3][v] += d_sin * x_cos;
+      }
+    }
+#pragma GCC unroll 2
+    for (int v = 0; v < VECTORS; v++) {  // the first two slices are real, the others complex
+      store(products + f * atoms_ + a + 8 * v, f ? sums[0][v] + sums[1][v] : sums[0][v]);
+      store(products + (f + 1) * atoms_ + a + 8 * v, f ? sums[2][v] - sums[3][v] : sums[1][v]);
+    }
+  }
+};
+
+class ShapeAnalysis {
+ public:
+  // The predictors' second factors in the separable basis, so that a prediction needs no transform.
+  static constexpr int SPECTRAL_BITS = 2;
+  std::vector<Matrix> spectral_expand;
+  std::vector<BankAnalysis> banks;
+
+  explicit ShapeAnalysis(const ShapeModel& model)
+      : shape_(model.shape),
+        padded_(round_up(shape_.width, 8)),
+        rotated_(model.rotated),
+        across_(shape_.width * padded_),
+        rotations_(model.rotations.size()) {
+    const int width = shape_.width, area = shape_.area(), rank = model.reduce[0].rows;
+    for (int i = 0; i < width * width; i++)
+      across_[i % width * padded_ + i / width] = float(model.across[i]) / (1 << BASIS_BITS);
+    for (int weight : model.down) down_.push_back(float(weight) / (1 << BASIS_BITS));
+    for (int position : model.scan) scan_.push_back(int16_t(position / width * padded_ + position % width));
+    for (size_t i = 0, square = rotated_ * rotated_; i < rotations_.size(); i++)
+      rotations_[i - i % square + i % rotated_ * rotated_ + i % square / rotated_] =
+          float(model.rotations[i]) / (1 << ROTATION_BITS);
+    std::vector<int16_t> spectral(area * rank);
+    Floats column{}, coefficients;
+    for (const Matrix& expand : model.expand) {
+      for (int r = 0; r < rank; r++) {
+        for (int i = 0; i < area; i++) column[i] = float(expand.at(i, r) * (1 << SPECTRAL_BITS));
+        transform(column, coefficients);
+        for (int i = 0; i < area; i++)
+          spectral[i * rank + r] = int16_t(int(std::clamp(coefficients[i], -32767.f, 32767.f) + 32768.5f) - 32768);
+      }
+      spectral_expand.emplace_back(spectral.data(), area, rank, rank);
+    }
+    for (const Bank& bank : model.banks) banks.emplace_back(bank, shape_);
+  }
+
+  // A patch's coefficients in the separable basis, in scan order.
+  void transform(const float* patch, float* coefficients) const {
+    alignas(32) float half[MAX_AREA], full[MAX_AREA];
+    const auto [width, height] = shape_;
+    multiply(down_.data(), height, 1, patch, width, half, padded_, height, height, width);
+    multiply(half, padded_, 1, across_.data(), padded_, full, padded_, height, width, width);
+    for (int i = 0; i < width * height; i++) coefficients[i] = full[scan_[i]];
+  }
+
+  void rotate(int predictor, const float* coefficients, float* out) const {
+    multiply<1>(coefficients, 0, 1, &rotations_[predictor * rotated_ * rotated_], rotated_, out, 0, 1,
+                rotated_, rotated_);
+  }
+
+ private:
+  Shape shape_;
+  int padded_, rotated_;
+  std::vector<float> across_, down_, rotations_;
+  std::vector<int16_t> scan_;
+};
+
+struct Analysis {
+  std::vector<ShapeAnalysis> shapes;
+
+  explicit Analysis(const Model& model) {
+    for (const ShapeModel& shape : model.shapes) shapes.emplace_back(shape);
+  }
+};
+
+}  // namespace tcodec

@@ -1,0 +1,88 @@
+// Encodes one tile.
+#pragma once
+#include <memory>
+
+#include "restoration.h"
+#include "trace.h"
+#include "tree_search.h"
+
+namespace tcodec {
+
+// The writer's author: the search's choices, recorded in a trace if there is one.
+class Author {
+ public:
+  Author(Tile& tile, const Analysis& analysis, std::span<const View<int16_t>> planes, const Effort& effort, Trace* trace)
+      : search_(tile, analysis, sources_, effort), trace_(trace) {
+    for (const View<int16_t>& plane : planes) {
+      Samples& source = sources_.emplace_back(tile.width, tile.height);
+      for (int y = 0; y < tile.height; y++) std::copy_n(plane.row(y), tile.width, source.at(0, y));
+      source.extend();
+    }
+  }
+
+  void plan(int plane, Place root) { search_.plan(plane_ = plane, root); }
+  int split() { return search_.split(); }
+  void patch(Patch& patch) { search_.patch(patch); }
+
+  void saw_split(Place place, const Evidence& evidence, int split) {
+    if (trace_) trace_->add_split(place, evidence, split);
+  }
+
+  void saw_level(int group, int scale, int token) {
+    if (trace_) trace_->levels[group][scale][token]++;
+  }
+
+  void saw_patch(const Surroundings& around, const Evidence& evidence, const int16_t* edge, const Patch& patch, int step) {
+    if (trace_) trace_->add_patch(sources_[plane_], around, evidence, edge, patch, step);
+  }
+
+ private:
+  std::deque<Samples> sources_;
+  TreeSearch search_;
+  Trace* trace_;
+  int plane_ = 0;
+};
+
+// The least-squares strength of the filter on each plane, so that it can do no harm. A few bands
+// of rows tell it well enough.
+inline void fit_strengths(Tile& tile, std::span<const View<int16_t>> sources, Picture decoded) {
+  constexpr int BAND_ROWS = 24, BANDS = 6;
+  double cross[MAX_PLANES] = {}, energy[MAX_PLANES] = {};
+  const int period = std::max(BAND_ROWS, tile.height / BANDS & ~1);
+  for (int top = 0; top < tile.height; top += period) {
+    Corrections corrections(tile.model, decoded, 0, (tile.width + 1) / 2, top / 2);
+    for (int y = top; y < std::min(tile.height, top + BAND_ROWS); y++) {
+      if (y % 2 == 0) corrections.advance();
+      for (int p = 0; p < decoded.count(); p++) {
+        const int16_t* line = corrections.line(p, y % 2);
+        for (int left = 0; line && left < tile.width; left += BLOCK) {
+          int64_t block_cross = 0, block_energy = 0;
+          for (int x = left; x < std::min(tile.width, left + BLOCK); x++) {
+            const int correction = load<int16_t>(line + x);
+            block_cross += correction * (sources[p].row(y)[x] - decoded.planes[p].row(y)[x]);
+            block_energy += correction * correction;
+          }
+          cross[p] += block_cross * 8192. / step_size(tile.step(p, left, y));
+          energy[p] += double(block_energy);
+        }
+      }
+    }
+  }
+  for (int p = 0; p < decoded.count(); p++)
+    tile.strengths[p] = int(std::clamp(4 * cross[p] / (energy[p] + 1) + 0.5, 0., STRENGTHS - 1.));
+}
+
+// Fills `decoded` with what the decoder will have before its filter.
+inline std::vector<uint8_t> encode_tile(Tile& tile, const Analysis& analysis, std::span<const View<int16_t>> sources, const Effort& effort, Picture decoded, Trace* trace) {
+  Writer writer;
+  auto author = std::make_unique<Author>(tile, analysis, sources, effort, trace);
+  Syntax syntax(tile, writer, *author);
+  syntax.code_planes();
+  tile.deliver(decoded);
+  fit_strengths(tile, sources, decoded);
+  syntax.code_strengths();
+  tile.deliver(decoded);
+  return writer.finish();
+}
+
+}  // namespace tcodec

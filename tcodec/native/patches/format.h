@@ -1,0 +1,135 @@
+// The constants that the format fixes; formats/patches.md explains them. A dictionary states the
+// rest.
+#pragma once
+#include <array>
+
+#include "simd.h"
+
+namespace tcodec {
+
+constexpr int BLOCK = 32;  // the side of a tree's root
+constexpr int UNIT = 4;    // the side of the smallest patch
+constexpr int MAX_AREA = BLOCK * BLOCK;
+constexpr int MAX_PLANES = 4;
+constexpr int MAX_SAMPLE = 4095;
+constexpr int MAX_SYMBOLS = 32;  // in one distribution, so also of predictors and sparse atoms
+constexpr int MAX_RANK = 64, MAX_ROTATED = 64, MAX_HIDDEN = 64, MAX_BANKS = 4;
+constexpr int MAX_BANK_SIZE = MAX_SYMBOLS * MAX_SYMBOLS;
+constexpr int GUIDES = 2;
+
+struct Shape {
+  int width, height;
+
+  constexpr int area() const { return width * height; }
+  // How far an edge reaches past the patch's corner.
+  constexpr int reach() const { return std::min({width, height, 16}); }
+  constexpr int top_length() const { return 2 + width + reach(); }
+  constexpr int left_length() const { return 2 + height + reach(); }
+  constexpr int edge_length() const { return 2 * (top_length() + left_length()); }
+};
+
+// A square is followed by the wide and the tall half of the next larger square.
+constexpr int SHAPE_COUNT = 10, ROOT_SHAPE = 9;
+constexpr Shape SHAPES[SHAPE_COUNT] = {{4, 4},  {8, 4},   {4, 8},   {8, 8},   {16, 8},
+                                       {8, 16}, {16, 16}, {32, 16}, {16, 32}, {32, 32}};
+constexpr int MAX_EDGE = SHAPES[ROOT_SHAPE].edge_length();
+
+enum Split { WHOLE, WIDE_HALVES, TALL_HALVES, QUARTERS, SPLIT_COUNT };
+
+// Where a patch lies in the image, and in its parent (0 for a root).
+struct Place {
+  int x, y, shape, position;
+};
+
+constexpr bool can_split(Place place) { return place.shape && place.shape % 3 == 0; }
+constexpr int part_count(int split) { return split == QUARTERS ? 4 : 2; }
+
+constexpr Place part_of(Place square, int split, int index) {
+  int half = SHAPES[square.shape].width / 2;
+  if (split == WIDE_HALVES) return {square.x, square.y + index * half, square.shape - 2, 5 + index};
+  if (split == TALL_HALVES) return {square.x + index * half, square.y, square.shape - 1, 5 + index};
+  return {square.x + index % 2 * half, square.y + index / 2 * half, square.shape - 3, 1 + index};
+}
+
+// Which atoms a patch's residual is made of. Tensor bank k is FIRST_BANK + k.
+enum Kind { EMPTY, SEPARABLE, ROTATED, FIRST_BANK };
+
+// What a plane holds.
+enum Role { GREY, LUMA, FIRST_CHROMA, SECOND_CHROMA, EXTRA, GUIDED_LUMA, ROLE_COUNT };
+
+constexpr Role ROLES[MAX_PLANES][MAX_PLANES] = {{GREY},
+                                                {EXTRA, GUIDED_LUMA},
+                                                {LUMA, FIRST_CHROMA, SECOND_CHROMA},
+                                                {EXTRA, GUIDED_LUMA, FIRST_CHROMA, SECOND_CHROMA}};
+
+// Steps, in sixteenths of a sample: 32 to the octave.
+constexpr int STEP_COUNT = 384, STEP_BITS = 9;
+constexpr int step_size(int index) {
+  constexpr int OCTAVE[32] = {1024, 1046, 1069, 1093, 1117, 1141, 1166, 1192, 1218, 1244, 1272,
+                              1300, 1328, 1357, 1387, 1417, 1448, 1480, 1512, 1545, 1579, 1614,
+                              1649, 1685, 1722, 1760, 1798, 1838, 1878, 1919, 1961, 2004};
+  return OCTAVE[index % 32] << index / 32 >> 6;
+}
+
+constexpr auto INVERSE_STEPS = [] {
+  std::array<int, STEP_COUNT> inverses{};
+  for (int index = 0; index < STEP_COUNT; index++) inverses[index] = (1 << 19) / step_size(index);
+  return inverses;
+}();
+
+// A block's step is its plane's, moved by up to MAX_STEP_OFFSET strides.
+constexpr int MAX_STEP_OFFSET = 7, STEP_OFFSET_STRIDE = 6;
+
+// A guide's gain, in 64ths: none, fitted on the edge, a neighbour's, or one of the list.
+enum GainSymbol { NO_GAIN, FITTED_GAIN, INHERITED_GAIN, FIRST_LISTED_GAIN };
+constexpr int LISTED_GAINS[] = {-120, -90, -68, -50, -36, -25, -17, -11, -6, -3,
+                                3,    6,   11,  17,  25,  36,  50,  68,  90, 120};
+constexpr int GAIN_SYMBOLS = FIRST_LISTED_GAIN + std::size(LISTED_GAINS);
+constexpr int MAX_GAIN = 127;
+
+// A number is a token, which names a range, and raw bits, which pick from it.
+template <int COUNT>
+struct Tokens {
+  std::array<int, COUNT> bits, base{};
+
+  constexpr Tokens(std::array<int, COUNT> bits) : bits(bits) {
+    for (int token = 1; token < COUNT; token++)
+      base[token] = base[token - 1] + (1 << bits[token - 1]);
+  }
+
+  constexpr int token_of(int value) const {
+    if (value < COUNT && base[value] == value) return value;
+    int token = COUNT - 1;
+    while (base[token] > value) token--;
+    return token;
+  }
+};
+
+constexpr int LEVEL_TOKEN_COUNT = 16;
+constexpr Tokens<16> LEVEL_TOKENS({0, 0, 0, 0, 0, 0, 0, 0, 2, 2, 3, 3, 4, 4, 8, 18});
+constexpr Tokens<20> LAST_TOKENS({0, 0, 0, 0, 1, 1, 2, 2, 3, 3, 4, 4, 5, 5, 6, 6, 7, 7, 8, 8});
+constexpr int MAX_LEVEL = 1 << 17;
+
+// Trellis-coded quantisation: odd states take odd multiples of the step or zero, even states even
+// multiples, and a level's parity picks the next state.
+constexpr uint8_t NEXT_STATE[8][2] = {{0, 2}, {5, 7}, {1, 3}, {4, 6},
+                                      {2, 0}, {7, 5}, {3, 1}, {6, 4}};
+
+// A level's table is picked by its expected size, and by its group: even state, odd state, or
+// the patch's last coefficient.
+constexpr int SCALE_COUNT = 48, LEVEL_GROUPS = 3, LAST_GROUP = 2;
+constexpr int BAND = 64, PROFILES = 8;
+
+// The context network's inputs: numbers, and one embedding row from each of these ranges.
+constexpr int FEATURES = 32;
+constexpr int NEIGHBOUR_ROWS = (SHAPE_COUNT + 1) + MAX_SYMBOLS + (FIRST_BANK + MAX_BANKS);
+constexpr int POSITION_ROW = ROLE_COUNT, NEIGHBOUR_ROW = POSITION_ROW + 7;
+constexpr int PREDICTOR_ROW = NEIGHBOUR_ROW + 3 * NEIGHBOUR_ROWS;
+constexpr int EMBEDDING_ROWS = PREDICTOR_ROW + MAX_SYMBOLS, EMBEDDINGS = 11;
+
+// The restoration filter's correction is scaled by strength / 4.
+constexpr int STRENGTHS = 8;
+constexpr int MAX_LAYERS = 16, MAX_FILTER_CHANNELS = 64, MAX_FILTER_HALO = 6;
+constexpr int filter_inputs(int planes) { return 6 * planes + 2; }
+
+}  // namespace tcodec

@@ -1,0 +1,238 @@
+// A dictionary's arrays, checked and laid out for coding. Any values that pass the checks are safe
+// to run: sums wrap round, and nothing but `scan` is used as an index.
+#pragma once
+#include <map>
+#include <stdexcept>
+#include <string>
+
+#include "format.h"
+#include "matrix.h"
+
+namespace tcodec {
+
+struct Array {
+  const int16_t* data;
+  std::vector<int> shape;
+};
+
+// The arrays whose names start with one prefix.
+class Arrays {
+ public:
+  struct Extent {
+    int low, high, multiple = 1;
+    Extent(int exact) : low(exact), high(exact) {}
+    Extent(int low, int high, int multiple = 1) : low(low), high(high), multiple(multiple) {}
+  };
+
+  explicit Arrays(const std::map<std::string, Array>& all, std::string prefix = "")
+      : all_(all), prefix_(std::move(prefix)) {}
+
+  Arrays under(const std::string& folder) const { return Arrays(all_, prefix_ + folder + "/"); }
+  bool has(const std::string& name) const { return all_.count(prefix_ + name); }
+
+  const Array& get(const std::string& name, std::vector<Extent> extents) const {
+    require(has(name), name, "is missing");
+    const Array& array = all_.at(prefix_ + name);
+    require(array.shape.size() == extents.size(), name, "has the wrong number of axes");
+    for (size_t axis = 0; axis < extents.size(); axis++) {
+      auto [low, high, multiple] = extents[axis];
+      int size = array.shape[axis];
+      require(low <= size && size <= high && size % multiple == 0, name, "has the wrong shape");
+    }
+    return array;
+  }
+
+  std::vector<int16_t> values(const std::string& name, std::vector<Extent> extents) const {
+    const Array& array = get(name, extents);
+    size_t size = 1;
+    for (int extent : array.shape) size *= extent;
+    return {array.data, array.data + size};
+  }
+
+  // A stack of matrices.
+  std::vector<Matrix> matrices(const std::string& name, std::vector<Extent> extents) const {
+    const Array& array = get(name, extents);
+    int rows = array.shape[1], columns = array.shape[2];
+    std::vector<Matrix> stack;
+    for (int i = 0; i < array.shape[0]; i++)
+      stack.emplace_back(array.data + i * rows * columns, rows, columns, columns);
+    return stack;
+  }
+
+  void require(bool holds, const std::string& name, const char* fault) const {
+    if (!holds) throw std::invalid_argument("its array " + prefix_ + name + " " + fault);
+  }
+
+ private:
+  const std::map<std::string, Array>& all_;
+  std::string prefix_;
+};
+
+// One output layer of the context network.
+struct Head {
+  Matrix weights;
+  std::array<int32_t, MAX_SYMBOLS> bias{};
+  int slot = 0;  // where its adapted offsets lie in a tile's state
+
+  Head() = default;
+  Head(const Arrays& arrays, const std::string& name, Arrays::Extent symbols, int hidden,
+       int& slots) {
+    const Array& array = arrays.get(name, {symbols, hidden + 1});
+    weights = Matrix(array.data, array.shape[0], hidden, hidden + 1);
+    for (int i = 0; i < size(); i++) bias[i] = array.data[i * (hidden + 1) + hidden] * 256;
+    slot = slots;
+    slots += round_up(size(), 8);
+  }
+
+  int size() const { return weights.rows; }
+};
+
+// Atoms, each with all its circular shifts along its tube. Entry i is atom i % atom_count, shifted
+// by i / atom_count; it is coded as i % radix() and i / radix().
+struct Bank {
+  enum Tube { NONE, HORIZONTAL, VERTICAL };
+
+  int tube, tube_length, atom_count;
+  int scale, offset;  // of a level: the step's factor in 64ths, and a lift in sixteenths
+  std::vector<int16_t> atoms;
+  std::vector<int16_t> shift_logits;
+  Head count, atom, level;
+
+  Bank(const Arrays& arrays, Shape shape, int hidden, int& slots) {
+    auto form = arrays.values("form", {3});
+    tube = form[0], scale = form[1], offset = form[2];
+    arrays.require(NONE <= tube && tube <= VERTICAL && 16 <= scale && scale < 1024 &&
+                       -8 <= offset && offset < 16,
+                   "form", "is out of range");
+    tube_length = tube == NONE ? 1 : tube == HORIZONTAL ? shape.width : shape.height;
+    atoms = arrays.values("atoms", {{8, MAX_BANK_SIZE / tube_length, 8}, shape.height, shape.width});
+    atom_count = int(atoms.size()) / shape.area();
+    count = Head(arrays, "count", {1, MAX_SYMBOLS}, hidden, slots);
+    atom = Head(arrays, "atom", {8, MAX_SYMBOLS, 8}, hidden, slots);
+    level = Head(arrays, "level", LEVEL_TOKEN_COUNT, hidden, slots);
+    shift_logits = arrays.values("shifts", {radix(), {1, MAX_SYMBOLS}});
+    arrays.require(int(shift_logits.size()) == size(), "shifts", "does not match the atoms");
+  }
+
+  int size() const { return atom_count * tube_length; }
+  int radix() const { return atom.size(); }
+};
+
+// How large the levels of a separable or a rotated patch are expected to be.
+struct LevelModel {
+  Head last, amplitudes;
+  Matrix profiles;
+  std::vector<int16_t> band;
+
+  LevelModel() = default;
+  LevelModel(const Arrays& arrays, int area, int hidden, int& slots)
+      : last(arrays, "last", LAST_TOKENS.token_of(area - 1) + 1, hidden, slots),
+        amplitudes(arrays, "amplitudes", PROFILES, hidden, slots),
+        profiles(arrays.get("profiles", {area, PROFILES}).data, area, PROFILES, PROFILES),
+        band(arrays.values("band", {area, BAND})) {}
+};
+
+// Everything learned for one shape of patch.
+struct ShapeModel {
+  Shape shape;
+  std::vector<Matrix> reduce, expand;        // a low-rank predictor is expand · reduce
+  std::vector<int16_t> across, down, scan;   // the separable basis, and its order
+  int rotated;                               // how many leading coefficients a rotation mixes
+  std::vector<int16_t> rotations;            // one for each predictor
+  Matrix input;
+  std::vector<int16_t> embeddings;
+  Head split, gain[GUIDES], predictor, kind;
+  LevelModel levels[2];
+  std::vector<Bank> banks;
+
+  ShapeModel(const Arrays& arrays, Shape shape, int& slots) : shape(shape) {
+    const int area = shape.area();
+    reduce = arrays.matrices("reduce", {{1, MAX_SYMBOLS}, {8, MAX_RANK, 8}, shape.edge_length()});
+    expand = arrays.matrices("expand", {predictors(), area, reduce[0].rows});
+    across = arrays.values("across", {shape.width, shape.width});
+    across.resize(across.size() + 8);  // a row of four is read as a vector of eight
+    down = arrays.values("down", {shape.height, shape.height});
+    scan = arrays.values("scan", {area});
+    for (int position : scan)
+      arrays.require(0 <= position && position < area, "scan", "is out of range");
+    Arrays::Extent side{8, std::min(area, MAX_ROTATED), 8};
+    rotated = arrays.get("rotations", {predictors(), side, side}).shape[1];
+    rotations = arrays.values("rotations", {predictors(), rotated, rotated});
+
+    const Array& first = arrays.get("input", {{16, MAX_HIDDEN, 16}, FEATURES});
+    input = Matrix(first.data, first.shape[0], FEATURES, FEATURES);
+    embeddings = arrays.values("embeddings", {EMBEDDING_ROWS, hidden()});
+    for (int k = 0; k < MAX_BANKS && arrays.has("bank" + std::to_string(k) + "/atoms"); k++)
+      banks.emplace_back(arrays.under("bank" + std::to_string(k)), shape, hidden(), slots);
+    split = Head(arrays, "split", SPLIT_COUNT, hidden(), slots);
+    for (int g = 0; g < GUIDES; g++)
+      gain[g] = Head(arrays, "gain" + std::to_string(g), GAIN_SYMBOLS, hidden(), slots);
+    predictor = Head(arrays, "predictor", predictors(), hidden(), slots);
+    kind = Head(arrays, "kind", FIRST_BANK + int(banks.size()), hidden(), slots);
+    levels[0] = LevelModel(arrays.under("separable"), area, hidden(), slots);
+    levels[1] = LevelModel(arrays.under("rotated"), area, hidden(), slots);
+  }
+
+  int predictors() const { return int(reduce.size()); }
+  int hidden() const { return input.rows; }
+};
+
+// One convolution of a restoration filter.
+struct Layer {
+  int outputs, side, inputs;
+  std::vector<int32_t> weights;  // pairs of inputs: [outputs / 4][side][side][inputs / 2][4]
+  std::vector<int16_t> bias;
+
+  Layer(const Arrays& arrays, int inputs) : inputs(inputs) {
+    Arrays::Extent channels{4, MAX_FILTER_CHANNELS, 4};
+    side = arrays.get("weights", {channels, {1, 3}, {1, 3}, inputs}).shape[1];
+    const Array& array = arrays.get("weights", {channels, side, side, inputs});
+    outputs = array.shape[0];
+    bias = arrays.values("bias", {outputs});
+    const int taps = side * side * inputs / 2;
+    weights.resize(outputs * taps);
+    for (int output = 0; output < outputs; output++)
+      for (int tap = 0; tap < taps; tap++)
+        weights[(output / 4 * taps + tap) * 4 + output % 4] =
+            load<int32_t>(array.data + (output * taps + tap) * 2);
+  }
+};
+
+struct Filter {
+  std::vector<Layer> layers;
+  int halo = 0;  // cells that it looks to each side
+
+  Filter() = default;
+  Filter(const Arrays& arrays, int planes) {
+    int channels = filter_inputs(planes), span = 0;
+    for (int i = 0; i < MAX_LAYERS && arrays.has(std::to_string(i) + "/weights"); i++) {
+      const Layer& layer = layers.emplace_back(arrays.under(std::to_string(i)), channels);
+      channels = layer.outputs, span += layer.side - 1;
+    }
+    halo = span / 2;
+    arrays.require(layers.empty() || (channels == 4 * planes && span % 2 == 0 &&
+                                      halo <= MAX_FILTER_HALO),
+                   "0/weights", "starts a filter of the wrong form");
+  }
+};
+
+struct Model {
+  std::vector<ShapeModel> shapes;
+  std::vector<int16_t> level_frequencies;
+  Filter filters[MAX_PLANES];  // for 1 to 4 planes; any may be empty
+  int slots = 0;
+
+  explicit Model(const Arrays& arrays) {
+    for (Shape shape : SHAPES)
+      shapes.emplace_back(
+          arrays.under(std::to_string(shape.width) + "x" + std::to_string(shape.height)), shape,
+          slots);
+    level_frequencies = arrays.values("levels", {LEVEL_GROUPS, SCALE_COUNT, LEVEL_TOKEN_COUNT});
+    for (int frequency : level_frequencies)
+      arrays.require(frequency >= 0, "levels", "is out of range");
+    for (int planes = 1; planes <= MAX_PLANES; planes++)
+      filters[planes - 1] = Filter(arrays.under("filter" + std::to_string(planes)), planes);
+  }
+};
+
+}  // namespace tcodec

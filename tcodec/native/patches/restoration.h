@@ -1,0 +1,195 @@
+// The restoration filter: a small integer network on cells of 2×2 samples, run row by row.
+#pragma once
+#include "model.h"
+#include "plane.h"
+
+namespace tcodec {
+
+// A row of cells: for each pair of channels, one int32 per cell.
+class CellRow {
+ public:
+  CellRow(int channels, int cells) : stride_(round_up(cells, 16) + 24), pairs_(channels / 2 * stride_) {}
+
+  int stride() const { return stride_; }
+  int32_t* pair(int index) { return pairs_.data() + index * stride_; }
+  const int32_t* pair(int index) const { return pairs_.data() + index * stride_; }
+
+ private:
+  int stride_;
+  std::vector<int32_t> pairs_;
+};
+
+// Makes the network's inputs for a span of cells.
+class FilterInputs {
+ public:
+  FilterInputs(Picture picture, int first_cell, int cells)
+      : picture_(picture), first_(first_cell), cells_(cells), lines_(6, cells + 2), units_(2 * (3 * picture.count() + 1), cells) {}
+
+  void fill(int cell_y, CellRow& row) {
+    const int count = picture_.count();
+    const int unit_y = std::clamp(cell_y >> 1, 0, picture_.sides[0].height - 1);
+    if (unit_y != unit_y_) spread_units(unit_y_ = unit_y);
+    for (int p = 0; p < count; p++) {
+      sum_rows(picture_.planes[p], cell_y);
+      const int32_t *sums = lines_.pair(2), *inverses = units_.pair(3 * p);
+      const int32_t* sides = units_.pair(3 * p + 1 + (cell_y & 1));
+      for (int x = 0; x < cells_; x += 8) {
+        // The 6×6 blur, 64 times over, is taken off: the network sees detail, in 128ths of a step.
+        const i32x8 blur = pair_products(load<i32x8>(sums + x), splat(0x10001)) +
+                           pair_products(load<i32x8>(sums + x + 1), splat(0x20002)) +
+                           pair_products(load<i32x8>(sums + x + 2), splat(0x10001));
+        const auto inverse = load<i32x8>(inverses + x);
+        auto detail = [&](i32x8 sample) { return vclamp((sample * 4 - (blur >> 4)) * inverse >> 10, -8191, 8191); };
+        for (int line = 0; line < 2; line++) {
+          const auto samples = load<i32x8>(lines_.pair(line) + x + 1);
+          store(row.pair(3 * p + line) + x, make_pairs(detail(samples << 16 >> 16), detail(samples >> 16)));
+        }
+        store(row.pair(3 * p + 2) + x, load<i32x8>(sides + x));
+        if (p == 0)
+          store(row.pair(3 * count) + x, make_pairs(load<i32x8>(units_.pair(3 * count) + x), blur >> 9));
+      }
+    }
+  }
+
+ private:
+  Picture picture_;
+  int first_, cells_, unit_y_ = -1;
+  CellRow lines_;  // a cell's two rows of samples, and the weighted sum of six rows
+  CellRow units_;  // for each plane, the inverse step and the side channels of even and odd rows
+
+  void sum_rows(View<int16_t> plane, int cell_y) {
+    const int16_t* rows[6];
+    for (int i = 0; i < 6; i++) rows[i] = plane.row(std::clamp(2 * cell_y - 2 + i, 0, plane.height - 1));
+    const int left = 2 * first_ - 2, length = 2 * cells_ + 4;
+    const int begin = std::max(0, -left), end = std::min(length, plane.width - left);
+    auto put = [&]<class V>(int i, int x) {
+      auto at = [&](int row) { return load<V>(rows[row] + x); };
+      const V values[3] = {at(2), at(3), V(at(0) + at(1) + (at(2) + at(3)) * int16_t{2} + at(4) + at(5))};
+      for (int line = 0; line < 3; line++) store(reinterpret_cast<char*>(lines_.pair(line)) + 2 * i, values[line]);
+    };
+    int i = 0;
+    for (; i < begin; i++) put.operator()<int16_t>(i, 0);
+    for (; i + 16 <= end; i += 16) put.operator()<i16x16>(i, left + i);
+    if (i < end && end - begin >= 16) put.operator()<i16x16>(end - 16, left + end - 16), i = end;
+    for (; i < length; i++) put.operator()<int16_t>(i, std::min(left + i, plane.width - 1));
+  }
+
+  void spread_units(int unit_y) {
+    for (int p = picture_.count() - 1; p >= 0; p--) {
+      const View<int32_t> sides = picture_.sides[p];
+      const int32_t* row = sides.row(unit_y);
+      int32_t *inverses = units_.pair(3 * p), *even = units_.pair(3 * p + 1), *odd = units_.pair(3 * p + 2);
+      int32_t* steps = units_.pair(3 * picture_.count());
+      for (int x = 0; x < cells_; x++) {
+        const int cell = first_ + x;
+        const Side side{row[std::clamp(cell >> 1, 0, sides.width - 1)]};
+        inverses[x] = INVERSE_STEPS[side.step()];
+        odd[x] = (side.edges() & ~cell & 1) << 8 | side.density() << 18;
+        even[x] = odd[x] + ((side.edges() & 2) << 7);
+        steps[x] = (side.step() - 224) * 4;
+      }
+    }
+  }
+};
+
+// Gives the network's outputs for successive rows of cells, in 512ths of a step.
+class FilterRows {
+ public:
+  static constexpr int WEIGHT_BITS = 11;
+
+  FilterRows(const Filter& filter, Picture picture, int first_cell, int cells, int first_row)
+      : filter_(filter), inputs_(picture, first_cell - filter.halo, cells + 2 * filter.halo), cells_(cells + 2 * filter.halo), next_(first_row - filter.halo), made_(filter.layers.size() + 1) {
+    for (const Layer& layer : filter.layers) rings_.emplace_back(layer.side, CellRow(layer.inputs, cells_));
+    rings_.emplace_back(1, CellRow(4 * picture.count(), cells_));
+  }
+
+  // Pair 2·plane + line holds that line of the plane's cells.
+  const CellRow& next() {
+    make(int(filter_.layers.size()));
+    return rings_.back()[0];
+  }
+
+ private:
+  const Filter& filter_;
+  FilterInputs inputs_;
+  int cells_, next_;
+  std::vector<std::vector<CellRow>> rings_;  // the latest rows that each layer reads
+  std::vector<int> made_;
+
+  // Makes one more input row of layer `depth`.
+  void make(int depth) {
+    const int index = made_[depth]++;
+    CellRow& out = rings_[depth][index % rings_[depth].size()];
+    if (depth == 0) return inputs_.fill(next_++, out);
+    const Layer& layer = filter_.layers[depth - 1];
+    while (made_[depth - 1] < index + layer.side) make(depth - 1);
+    const int32_t* taps[9];
+    for (int i = 0; i < layer.side * layer.side; i++)
+      taps[i] = rings_[depth - 1][(index + i / layer.side) % layer.side].pair(0) + i % layer.side;
+    int cells = cells_;
+    for (int i = 0; i < depth; i++) cells -= filter_.layers[i].side - 1;
+    const int16_t floor = depth == int(filter_.layers.size()) ? INT16_MIN : 0;
+    int x = 0;
+    for (; x + 8 < cells; x += 16) convolve<2>(layer, taps, x, floor, out);
+    if (x < cells) convolve<1>(layer, taps, x, floor, out);
+  }
+
+  template <int VECTORS>
+  static INLINE void convolve(const Layer& layer, const int32_t* const* taps, int x, int16_t floor, CellRow& out) {
+    const int32_t* weights = layer.weights.data();
+    const int stride = out.stride(), pairs = layer.inputs / 2, tap_count = layer.side * layer.side;
+    for (int output = 0; output < layer.outputs; output += 4) {
+      i32x8 sums[4][VECTORS];
+      for (int o = 0; o < 4; o++)
+        for (int v = 0; v < VECTORS; v++)
+          sums[o][v] = splat((2 * layer.bias[output + o] + 1) * (1 << (WEIGHT_BITS - 1)));
+      for (int tap = 0; tap < tap_count; tap++) {
+        const int32_t* in = taps[tap] + x;
+        for (int pair = 0; pair < pairs; pair++, in += stride, weights += 4)
+          for (int o = 0; o < 4; o++)
+            for (int v = 0; v < VECTORS; v++)
+              sums[o][v] += pair_products(load<i32x8>(in + 8 * v), splat(weights[o]));
+      }
+#pragma GCC unroll 2
+      for (int o = 0; o < 4; o += 2)
+#pragma GCC unroll 2
+        for (int v = 0; v < VECTORS; v++) {
+          const auto both = (i16x16)make_pairs(sums[o][v] >> WEIGHT_BITS, sums[o + 1][v] >> WEIGHT_BITS);
+          store(out.pair((output + o) / 2) + x + 8 * v, vmax(both, i16x16{} + floor));
+        }
+    }
+  }
+};
+
+// The corrections of all planes. Without a filter for them all, a leading alpha or key plane is
+// filtered by itself.
+class Corrections {
+ public:
+  Corrections(const Model& model, Picture picture, int first_cell, int cells, int first_row) {
+    const int count = picture.count();
+    const int apart = count % 2 == 0 && model.filters[count - 1].layers.empty();
+    for (auto [first, size] : {std::pair{0, apart}, std::pair{apart, count - apart}})
+      if (size && !model.filters[size - 1].layers.empty())
+        groups_.push_back({first, size, FilterRows(model.filters[size - 1], picture.part(first, size), first_cell, cells, first_row)});
+  }
+
+  void advance() {
+    for (Group& group : groups_) {
+      const CellRow& row = group.rows.next();
+      for (int i = 0; i < 2 * group.size; i++) lines_[2 * group.first + i] = row.pair(i);
+    }
+  }
+
+  // One int16 for each sample of a line of the current row of cells; null if there is no filter.
+  const int16_t* line(int plane, int line) const { return reinterpret_cast<const int16_t*>(lines_[2 * plane + line]); }
+
+ private:
+  struct Group {
+    int first, size;
+    FilterRows rows;
+  };
+  std::vector<Group> groups_;
+  const int32_t* lines_[2 * MAX_PLANES] = {};
+};
+
+}  // namespace tcodec

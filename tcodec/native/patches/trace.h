@@ -1,0 +1,42 @@
+// A record of what the encoder wrote, for training. tcodec.training.trace names its columns.
+#pragma once
+#include "syntax.h"
+
+namespace tcodec {
+
+struct Trace {
+  std::array<std::vector<int16_t>, SHAPE_COUNT> splits, patches;
+  int32_t levels[LEVEL_GROUPS][SCALE_COUNT][LEVEL_TOKEN_COUNT] = {};
+
+  void add_split(Place place, const Evidence& evidence, int split) {
+    add_evidence(splits[place.shape], evidence);
+    splits[place.shape].push_back(int16_t(split));
+  }
+
+  // The target is stored less the mean and the guides' shares, as the predictor must see it.
+  void add_patch(const Samples& source, const Surroundings& around, const Evidence& evidence, const int16_t* edge, const Patch& patch, int step) {
+    auto& row = patches[around.place.shape];
+    const int area = around.shape.area();
+    add_evidence(row, evidence);
+    for (int g = 0; g < GUIDES; g++) row.push_back(int16_t(g < around.guide_count ? patch.gain_symbols[g] : -1));
+    for (int value : {patch.predictor, patch.kind, patch.count, step}) row.push_back(int16_t(value));
+    row.insert(row.end(), edge, edge + around.shape.edge_length());
+    const size_t start = row.size();
+    row.resize(start + area + std::max(area, 2 * MAX_SYMBOLS));
+    int16_t *target = &row[start], *values = target + area;
+    source.get(around.place, target);
+    for (int i = 0; i < area; i += 8) store(target + i, narrow(widen(target + i) - around.base(patch.gains, i)));
+    for (int i = 0; i < patch.count; i++) {
+      values[i] = int16_t(std::clamp(patch.values[i], -32767, 32767));
+      if (patch.kind >= FIRST_BANK) values[MAX_SYMBOLS + i] = int16_t(patch.entries[i]);
+    }
+  }
+
+ private:
+  static void add_evidence(std::vector<int16_t>& row, const Evidence& evidence) {
+    row.insert(row.end(), evidence.features, std::end(evidence.features));
+    row.insert(row.end(), evidence.rows, std::end(evidence.rows));
+  }
+};
+
+}  // namespace tcodec
