@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #222; background: #fff;
-       max-width: 76em; margin: 2em auto; padding: 0 1em }
+       max-width: 80em; margin: 2em auto; padding: 0 1em }
 p { max-width: 52em }
 h2 { margin-top: 1.8em }
 .scroll { overflow-x: auto }

@@ -90,4 +90,4 @@ def _label(axes: "Axes", metric: str) -> None:
     axes.set(xlabel="Bits per pixel", ylabel=f"{METRICS[metric]}, dB")
     axes.grid(color="#e4e4e4")
     axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(frameon=False, fontsize=8.5, loc="upper left")
+    axes.legend(frameon=False, fontsize=8.5, loc="best")

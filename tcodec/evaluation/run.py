@@ -118,6 +118,7 @@ def _dictionaries(settings: EvalSettings) -> list[Dictionary]:
             raise OptionError("--peers-only leaves tcodec out; drop it, or drop --dictionary")
         return []
     found = list(dict.fromkeys(resolve(spec) for spec in (*settings.dictionaries, _BASELINE)))
+    found.sort(key=lambda dictionary: dictionary.kind == "grid")  # the main curves come first
     labels = [dictionary.label for dictionary in found]
     # Two files may carry one label. Without a name, a dictionary is shown by its ID.
     return [d.renamed("", 0) if labels.count(d.label) > 1 else d for d in found]

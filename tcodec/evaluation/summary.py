@@ -47,7 +47,7 @@ class Speed:
 
 
 def compare(results: Results) -> list[Comparison]:
-    """tcodec against every other curve and the best peer, and the peers against the first one."""
+    """tcodec against each peer, the best one and its other curves; the peers against the first."""
     return [
         comparison
         for metric in results.metrics
@@ -76,12 +76,12 @@ def _compare(results: Results, metric: str, net: bool) -> Iterator[Comparison]:
         known = {name: figure for name, figure in figures.items() if figure is not None}
         return Comparison(codec.name, anchor.name, metric, net, known)
 
-    for subject in subjects:
+    for index, subject in enumerate(subjects):
         against_peers = [found for peer in peers if (found := versus(subject, peer)).per_image]
         yield from against_peers
         if len(against_peers) > 1:
             yield from _against_best(against_peers)
-        yield from (versus(subject, other) for other in subjects if other != subject)
+        yield from (versus(subject, other) for other in subjects[index + 1 :])
     yield from (versus(peer, peers[0]) for peer in peers[1:])
 
 
