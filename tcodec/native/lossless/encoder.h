@@ -1,6 +1,7 @@
 // The encoder's choices for a modelled tile: which levels to list, and which coder to use.
 #pragma once
 
+#include <bitset>
 #include <cstdint>
 #include <type_traits>
 #include <utility>
@@ -50,26 +51,29 @@ inline std::vector<Pixel> to_pixels(const uint8_t* samples, const Shape& shape,
 
 // Whether the graphic coder is likely to do better. On photographs it comes within 2% of the other
 // at a third of the speed; on text it halves the bytes.
-inline bool looks_graphic(std::span<const Pixel> pixels, int width, bool coloured) {
+inline bool looks_graphic(std::span<const Pixel> pixels, int width, int planes) {
     int busy = 0;      // pixels that differ from the one to the left or the one above
+    int copied = 0;    // busy pixels that equal one of the two
     int recalled = 0;  // busy pixels that also came after the same two neighbours last time
-    int familiar = 0;  // busy pixels whose colour was seen lately
+    bool coloured = false;
+    std::bitset<4096> colours;
     const int count = int(pixels.size()), bits = std::clamp(bit_length(count), 8, 16);
-    std::vector<uint16_t> followers(size_t(1) << bits), colours(1024);
+    std::vector<uint16_t> followers(size_t(1) << bits);
     for (int i = 1; i < count; ++i) {
-        const Pixel w = pixels[i - 1], n = i < width ? w : pixels[i - width];
-        if (pixels[i] == w && pixels[i] == n) continue;
-        const uint64_t colour = mix(1, pixels[i]);
+        const Pixel pixel = pixels[i], w = pixels[i - 1], n = i < width ? w : pixels[i - width];
+        if (pixel == w && pixel == n) continue;
+        const uint64_t colour = mix(1, pixel);
         const uint16_t check = uint16_t(colour >> 32);
         ++busy;
+        copied += pixel == w || pixel == n;
         recalled += std::exchange(followers[mix(1, w, n) >> (64 - bits)], check) == check;
-        familiar += std::exchange(colours[colour >> 54], check) == check;
+        coloured |= planes > 1 && sample_of(pixel, 0) != sample_of(pixel, planes - 1);
+        colours.set(colour >> 52);
     }
     // Small pictures with some flat area are icons, and there speed matters less.
-    const int flat_percent = 100 - 100 * busy / count;
-    if (flat_percent > (count <= 128 * 128 ? 10 : 50)) return true;
-    const bool few_colours = coloured && familiar > busy - busy / 16;
-    return recalled > busy / (few_colours ? 12 : 4);
+    const bool flat = 100 * busy < (count <= 128 * 128 ? 90 : 50) * count;
+    const bool palette = coloured && int(colours.count()) <= std::min(512, count / 8);
+    return flat || palette || 5 * copied > 3 * busy || 4 * recalled > busy;
 }
 
 template <class RowCoder>
@@ -90,7 +94,7 @@ inline std::vector<uint8_t> encode_tile(const uint8_t* samples, const Shape& sha
         header.levels[channel] = choose_levels(samples, shape, channel);
     std::vector<Pixel> pixels = to_pixels(samples, shape, header);
     if (effort < TRY_BOTH_FROM_EFFORT)
-        return looks_graphic(pixels, shape.width, Planes(header, shape).tops.size() > 1)
+        return looks_graphic(pixels, shape.width, int(Planes(header, shape).tops.size()))
                    ? encode_rows<GraphicCoder>(pixels, shape, header)
                    : encode_rows<PhotoCoder>(pixels, shape, header);
     auto photo = encode_rows<PhotoCoder>(pixels, shape, header);
