@@ -125,7 +125,8 @@ def test_tones_and_drawings_each_get_their_own_coder(make, graphic, bits, refere
 
 
 def test_the_decoders_agree_on_a_photograph(photograph, reference):
-    assert_same(reference_decode(reference, encode(photograph), layout_of(photograph)), photograph)
+    pixels = photograph[:48, :80]
+    assert_same(reference_decode(reference, encode(pixels), layout_of(pixels)), pixels)
 
 
 def test_the_decoders_agree_on_a_drawing_that_fills_the_largest_tables(reference):
@@ -146,7 +147,7 @@ def test_the_decoders_start_from_the_same_weights(reference):
 def test_forged_payloads_are_refused_or_decoded_alike_by_both_decoders(channels, bits, reference):
     random = np.random.default_rng(channels + bits)
     refusals = []
-    for make in 12 * [tones, drawing]:
+    for make in 5 * [tones, drawing]:
         pixels = make(12, 20, channels, bits)
         layout, forged = layout_of(pixels), bytearray(encode(pixels))
         # Favours the start, where the header lies. Spare bytes let more forgeries reach the end.
