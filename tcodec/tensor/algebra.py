@@ -58,11 +58,14 @@ def t_pinv(tensor: np.ndarray) -> np.ndarray:
 
 def t_solve(gram: np.ndarray, right: np.ndarray, ridge: float = 0.0) -> np.ndarray:
     """(G + ρI)⁻¹ * B, for G of s × s × n and B of s × m × n: one small system per frequency."""
-    slices, known = to_fourier(gram), to_fourier(right)
+    return from_fourier(solve_slices(to_fourier(gram), to_fourier(right), ridge), gram.shape[2])
+
+
+def solve_slices(gram: np.ndarray, right: np.ndarray, ridge: float) -> np.ndarray:
+    """`t_solve` on Fourier slices, for a loop that stays in the Fourier domain."""
     # Gram tensors of non-negative atoms are too ill-conditioned to invert in single precision.
-    inverse = np.linalg.inv(slices + ridge * np.eye(len(gram), dtype=np.float64))
-    precision = np.result_type(slices, known, np.float32)
-    return from_fourier(inverse.astype(precision) @ known, gram.shape[2])
+    inverse = np.linalg.inv(gram + ridge * np.eye(gram.shape[1], dtype=np.float64))
+    return inverse.astype(np.result_type(gram, right, np.float32)) @ right
 
 
 def block_circulant(tensor: np.ndarray) -> np.ndarray:
