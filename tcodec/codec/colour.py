@@ -11,6 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from tcodec.codec.canvas import Canvas
 from tcodec.codec.layout import Layout
 from tcodec.container.varint import read_varint, write_varint
 from tcodec.errors import DamagedFileError
@@ -70,24 +71,27 @@ class Transform:
             low, offset = read_varint(payload, offset)
             span, offset = read_varint(payload, offset)
         if flags >= _ANGLES << layout.alpha or low + span > 65535:
-            raise DamagedFileError("The file's colour transform is invalid. Restore it from a copy.")
+            raise DamagedFileError(
+                "The file's colour transform is invalid. Restore it from a copy."
+            )
         lossy_alpha, angle = divmod(flags, _ANGLES)
         form = layout.channels, layout.bits, layout.alpha
         return cls(*form, bool(lossy_alpha), angle, low, low + span), payload[offset:]
 
-    def to_planes(self, pixels: np.ndarray) -> np.ndarray:
-        """int16 planes × height × width."""
+    def to_planes(self, pixels: np.ndarray) -> Canvas:
         rows, count = decoding_rows(self), self.planes
         channels = [pixels[..., c].astype(np.float32) - float(rows[c, count]) for c in range(count)]
         if self.lossy_alpha:
             opacity = pixels[..., -1].astype(np.float32) / (2**self.bits - 1)
             for channel in channels[:-1]:
                 channel *= opacity
-        planes = np.empty((count, *pixels.shape[:2]), np.int16)
-        for plane, weights in zip(planes, np.linalg.inv(rows[:, :count] / _ONE), strict=True):
+        canvas = Canvas.empty(count, pixels.shape[1], pixels.shape[0])
+        for plane, weights in zip(
+            canvas.samples, np.linalg.inv(rows[:, :count] / _ONE), strict=True
+        ):
             mixed = sum(c * float(w) for c, w in zip(channels, weights, strict=True) if w)
             plane[:] = np.rint(mixed).clip(-_MAX_SAMPLE, _MAX_SAMPLE)
-        return planes
+        return canvas
 
 
 @lru_cache(maxsize=64)
@@ -96,7 +100,9 @@ def decoding_rows(transform: Transform) -> np.ndarray:
     count, low, high = transform.planes, transform.low, transform.high
     # Sixteen-bit values fill the planes' range however small a part of theirs they use.
     reach = 8000 if count < 3 else 4096
-    unit = _FINEST_UNIT if transform.bits == 8 else max(_FINEST_UNIT, -((low - high) * _ONE // reach))
+    unit = (
+        _FINEST_UNIT if transform.bits == 8 else max(_FINEST_UNIT, -((low - high) * _ONE // reach))
+    )
     basis = [[4096]] if count < 3 else list(zip(_LUMA, *_chroma_axes(transform.angle), strict=True))
     limits = [(low + high + 1) // 2, low, high]
     rows = [[(weight * unit + 2048) >> 12 for weight in row] + limits for row in basis]

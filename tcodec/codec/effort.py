@@ -13,10 +13,10 @@ class Effort:
     margin: float = 0.5  # try none whose rough cost is this many square roots behind the best's
     bank_tries: int = 2  # of those, how many are also coded with the tensor banks
     bank_limit: int = 150  # a patch that takes more bits than this is too busy for them
+    bank_bits: float = 1.5  # try no bank this much less likely than the likeliest
     mrnsd_steps: int = 4  # on each working set; 0 is plain matching pursuit
     split_bits: float = 6  # quarters that are less likely than this are not tried
-    halves_bits: float = 4  # nor are halves
-    halves_margin: float = 0.1  # halves are tried if whole and quarters cost within this share
+    patch_bits: float = 1  # added to each patch, since fewer of them decode faster
     rate_weight: float = 0.29  # λ
     tensor_bonus: float = 0  # bits that training lends to banks which have yet to learn
 

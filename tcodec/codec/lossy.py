@@ -8,7 +8,7 @@ from tcodec.codec import lossless
 from tcodec.codec.colour import Transform
 from tcodec.codec.effort import EFFORTS
 from tcodec.codec.layout import Box, Layout, LossySettings
-from tcodec.codec.machine import empty_picture, machine_of
+from tcodec.codec.machine import machine_of
 from tcodec.codec.steps import masking_offsets, plane_steps
 from tcodec.codec.strips import decode_tiles
 from tcodec.codec.tiles import join_parts, map_threads, split_parts, tile_rows
@@ -30,8 +30,8 @@ def encode(
 
     def encode_tile(box: Box) -> bytes:
         sources = transform.to_planes(pixels[box.slices])
-        offsets = masking_offsets(sources) if settings.tune == "visual" else None
-        return machine.encode(sources, steps, offsets, effort, *empty_picture(*sources.shape), None)
+        offsets = masking_offsets(sources.samples) if settings.tune == "visual" else None
+        return machine.encode(sources, steps, offsets, effort, sources.blank(), None)
 
     parts = map_threads(encode_tile, [box for row in tile_rows(layout) for box in row], threads)
     if transform.exact_alpha:

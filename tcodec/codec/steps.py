@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from tcodec.codec.canvas import BLOCK
 from tcodec.codec.colour import Transform
 from tcodec.codec.layout import LossySettings
 
-BLOCK = 32
 _LAST_STEP = 383
 _QUALITIES = (-60, 0, 100, 130)
 # Sixteen-bit images hold finer detail, so their scale reaches further.

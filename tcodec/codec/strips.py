@@ -6,9 +6,9 @@ Only one strip of planes is held, and the last rows of the one before.
 
 import numpy as np
 
+from tcodec.codec.canvas import UNIT, Canvas
 from tcodec.codec.colour import Transform, decoding_rows
 from tcodec.codec.layout import Box
-from tcodec.codec.machine import UNIT, empty_picture
 from tcodec.codec.tiles import TILE, map_threads
 from tcodec.native import patches
 
@@ -27,10 +27,10 @@ def decode_tiles(
 ) -> None:
     """Fill `out` with the pixels of `region`."""
     if len(parts) == 1:
-        planes, sides = empty_picture(transform.planes, rows[0][0].bottom, rows[0][0].right)
-        machine.decode(parts[0], planes, sides)
+        canvas = Canvas.empty(transform.planes, rows[0][0].right, rows[0][0].bottom)
+        machine.decode(parts[0], canvas)
         colour = decoding_rows(transform)
-        machine.write(planes, sides, colour, transform.lossy_alpha, region.left, region.top, out)
+        machine.write(canvas, colour, transform.lossy_alpha, region.left, region.top, out)
         return
 
     columns = _touched(region.left, region.right, len(rows[0]))
@@ -71,17 +71,15 @@ class _Strip:
         kept = 2 * _MARGIN if above else 0
         self.machine, self.transform = machine, transform
         self.box = Box(first.left, first.top - kept, last.right, last.bottom)
-        self.planes, self.sides = empty_picture(transform.planes, self.box.height, self.box.width)
+        self.canvas = Canvas.empty(transform.planes, self.box.width, self.box.height)
         if above:
-            self.planes[:, :kept] = above.planes[:, -kept:]
-            self.sides[:, : kept // UNIT] = above.sides[:, -kept // UNIT :]
+            self.canvas.planes[:, :kept] = above.canvas.planes[:, -kept:]
+            self.canvas.sides[:, : kept // UNIT] = above.canvas.sides[:, -kept // UNIT :]
 
     def decode(self, tile: tuple[Box, memoryview]) -> None:
-        box = tile[0].within(self.box)
-        units = Box(*(-(-side // UNIT) for side in box))
-        self.machine.decode(tile[1], self.planes[:, *box.slices], self.sides[:, *units.slices])
+        self.machine.decode(tile[1], self.canvas.part(tile[0].within(self.box)))
 
     def write(self, piece: tuple[Box, np.ndarray]) -> None:
         left, top, _, _ = piece[0].within(self.box)
         colour, premultiplied = decoding_rows(self.transform), self.transform.lossy_alpha
-        self.machine.write(self.planes, self.sides, colour, premultiplied, left, top, piece[1])
+        self.machine.write(self.canvas, colour, premultiplied, left, top, piece[1])

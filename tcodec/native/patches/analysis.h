@@ -18,20 +18,28 @@ INLINE f32x8 fast_log2(f32x8 x) {
 struct Costs {
   float bits[MAX_SYMBOLS];
 
-  explicit Costs(const Distribution& distribution) {
+  template <int VECTORS>
+  INLINE explicit Costs(const Distribution<VECTORS>& distribution) {
     const float inverse = 1.f / distribution.total;
-    for (int i = 0; i < distribution.count; i += 8)
-      store(bits + i, -fast_log2(to_float(load<i32x8>(distribution.frequencies + i)) * inverse));
+    for (int v = 0; v < VECTORS; v++)
+      store(bits + 8 * v, -fast_log2(to_float(distribution.frequencies[v]) * inverse));
+  }
+
+  NOINLINE Costs(const Context& context, const Head& head, const int32_t* offsets) {
+    context.with_distribution(
+        head, offsets, [&](const auto& distribution) __attribute__((always_inline)) {
+          *this = Costs(distribution);
+        });
   }
 
   float operator[](int symbol) const { return bits[symbol]; }
 };
 
 template <int ROWS, int VECTORS>
-INLINE void multiply_block(const float* a, int a_row, int a_column, const float* b, int b_row,
-                           float* c, int c_row, int inner) {
+INLINE void multiply_block(const float* a, size_t a_row, size_t a_column, const float* b,
+                           size_t b_row, float* c, size_t c_row, size_t inner) {
   f32x8 sums[ROWS][VECTORS] = {};
-  for (int k = 0; k < inner; k++)
+  for (size_t k = 0; k < inner; k++)
     for (int i = 0; i < ROWS; i++)
       for (int v = 0; v < VECTORS; v++)
         sums[i][v] += load<f32x8>(b + k * b_row + 8 * v) * a[i * a_row + k * a_column];
@@ -56,14 +64,16 @@ INLINE void multiply(const float* a, int a_row, int a_column, const float* b, in
 }
 
 // A buffer for a patch in floats, with room for the last row of four to be read as eight.
+template <int AREA>
 struct alignas(32) Floats {
-  float values[MAX_AREA + 8];
+  float values[AREA + 8];
 
   operator float*() { return values; }
   operator const float*() const { return values; }
 
   void set(const int16_t* samples, int count, int mean, float scale) {
-    for (int i = 0; i < count; i += 8) store(values + i, to_float(widen(samples + i) - mean) * scale);
+    for (int i = 0; i < count; i += 8)
+      store(values + i, to_float(widen(samples + i) - mean) * scale);
     store(values + count, f32x8{});
   }
 };
@@ -73,37 +83,38 @@ class BankAnalysis {
  public:
   std::vector<float> shift_bits;  // for each entry
 
-  BankAnalysis(const Bank& bank, Shape shape)
+  BankAnalysis(const Bank& bank, int side)
       : shift_bits(bank.size()),
         atoms_(bank.atom_count),
         tube_(bank.tube_length),
-        lines_(shape.area() / tube_),
+        lines_((side * side) / tube_),
         line_stride_(bank.tube == Bank::VERTICAL ? 1 : tube_),
-        tube_stride_(bank.tube == Bank::VERTICAL ? shape.width : 1),
+        tube_stride_(bank.tube == Bank::VERTICAL ? side : 1),
         padded_(round_up(tube_, 8)),
         fourier_(tube_ * padded_),
-        spectra_(shape.area() * atoms_),
+        spectra_((side * side) * atoms_),
         gram_(2 * bank.size() * atoms_) {
-    // The real Fourier basis: the constant, the alternation, then a cosine and a sine for each rest.
-    for (int t = 0; t < tube_; t++)
-      for (int f = 0; f < tube_; f++) {
+    // The real Fourier basis: the constant, the alternation, then a cosine and a sine for each
+    // rest.
+    for (size_t t = 0; t < tube_; t++)
+      for (size_t f = 0; f < tube_; f++) {
         double angle = 2 * std::numbers::pi * t * (f == 1 ? tube_ / 2 : f / 2) / tube_;
         fourier_[t * padded_ + f] = float(f > 1 && f % 2 ? std::sin(angle) : std::cos(angle));
       }
-    Floats atom;
+    Floats<MAX_AREA> atom;
     float spectrum[2 * MAX_AREA];
     auto read_atom = [&](int a) {
-      atom.set(&bank.atoms[a * shape.area()], shape.area(), 0, 1.f / (1 << ATOM_BITS));
+      atom.set(&bank.atoms[a * (side * side)], (side * side), 0, 1.f / (1 << ATOM_BITS));
     };
-    for (int a = 0; a < atoms_; a++) {
+    for (size_t a = 0; a < atoms_; a++) {
       read_atom(a);
       const float* lines = tube_ == 1 ? atom.values : (transform(atom, spectrum), spectrum);
-      for (int f = 0; f < tube_; f++)
-        for (int line = 0; line < lines_; line++)
+      for (size_t f = 0; f < tube_; f++)
+        for (size_t line = 0; line < lines_; line++)
           spectra_[(f * lines_ + line) * atoms_ + a] =
               lines[line * (tube_ == 1 ? 1 : padded_) + f] * (f < 2 ? 1 : 2) / tube_;
     }
-    for (int a = 0; a < atoms_; a++) {
+    for (size_t a = 0; a < atoms_; a++) {
       float* row = &gram_[2 * bank.size() * a];
       read_atom(a);
       correlate(atom, row);
@@ -111,19 +122,18 @@ class BankAnalysis {
     }
     const int radix = bank.radix(), shifts = bank.size() / radix;
     for (int a = 0; a < radix; a++) {
-      int32_t logits[MAX_SYMBOLS] = {};
-      std::copy_n(&bank.shift_logits[a * shifts], shifts, logits);
-      const Costs costs(Distribution(logits, shifts));
+      const Costs costs(bank.shifts[a]);
       for (int shift = 0; shift < shifts; shift++) shift_bits[shift * radix + a] = costs[shift];
     }
   }
 
   void correlate(const float* patch, float* out) const {
-    if (tube_ == 1) return multiply<1>(patch, 0, 1, spectra_.data(), atoms_, out, 0, 1, lines_, atoms_);
+    if (tube_ == 1)
+      return multiply<1>(patch, 0, 1, spectra_.data(), atoms_, out, 0, 1, lines_, atoms_);
     alignas(32) float spectrum[2 * MAX_AREA], products[MAX_BANK_SIZE];
     transform(patch, spectrum);
-    for (int f = 0; f < tube_; f += 2) {
-      int a = 0;
+    for (size_t f = 0; f < tube_; f += 2) {
+      size_t a = 0;
       for (; a + 16 <= atoms_; a += 16) multiply_slice<2>(spectrum, f, a, products);
       if (a < atoms_) multiply_slice<1>(spectrum, f, a, products);
     }
@@ -133,12 +143,12 @@ class BankAnalysis {
   // An entry's correlations with all entries. The Gram matrix is block-circulant, so each row is
   // a window on the doubled row of its unshifted atom.
   const float* gram_row(int entry) const {
-    const int atom = entry % atoms_, size = atoms_ * tube_;
+    const size_t atom = unsigned(entry) % unsigned(atoms_), size = atoms_ * tube_;
     return &gram_[2 * size * atom + size - (entry - atom)];
   }
 
  private:
-  int atoms_, tube_, lines_, line_stride_, tube_stride_, padded_;
+  size_t atoms_, tube_, lines_, line_stride_, tube_stride_, padded_;
   std::vector<float> fourier_, spectra_, gram_;
 
   void transform(const float* patch, float* spectrum) const {
@@ -147,9 +157,9 @@ class BankAnalysis {
   }
 
   template <int VECTORS>
-  INLINE void multiply_slice(const float* spectrum, int f, int a, float* products) const {
+  INLINE void multiply_slice(const float* spectrum, size_t f, size_t a, float* products) const {
     f32x8 sums[4][VECTORS] = {};
-    for (int line = 0; line < lines_; line++) {
+    for (size_t line = 0; line < lines_; line++) {
       const float x_cos = spectrum[line * padded_ + f], x_sin = spectrum[line * padded_ + f + 1];
       for (int v = 0; v < VECTORS; v++) {
         auto d_cos = load<f32x8>(&spectra_[(f * lines_ + line) * atoms_ + a + 8 * v]);
@@ -166,68 +176,74 @@ class BankAnalysis {
   }
 };
 
-class ShapeAnalysis {
+class SizeAnalysis {
  public:
   // The predictors' second factors in the separable basis, so that a prediction needs no transform.
   static constexpr int SPECTRAL_BITS = 2;
   std::vector<Matrix> spectral_expand;
   std::vector<BankAnalysis> banks;
 
-  explicit ShapeAnalysis(const ShapeModel& model)
-      : shape_(model.shape),
-        padded_(round_up(shape_.width, 8)),
-        rotated_(model.rotated),
-        across_(shape_.width * padded_),
-        rotations_(model.rotations.size()) {
-    const int width = shape_.width, area = shape_.area(), rank = model.reduce[0].rows;
-    for (int i = 0; i < width * width; i++)
-      across_[i % width * padded_ + i / width] = float(model.across[i]) / (1 << BASIS_BITS);
-    for (int weight : model.down) down_.push_back(float(weight) / (1 << BASIS_BITS));
-    for (int position : model.scan) scan_.push_back(int16_t(position / width * padded_ + position % width));
-    for (size_t i = 0, square = rotated_ * rotated_; i < rotations_.size(); i++)
-      rotations_[i - i % square + i % rotated_ * rotated_ + i % square / rotated_] =
+  template <int SIDE>
+  static SizeAnalysis of(const Model& all) {
+    constexpr int AREA = SIDE * SIDE, PADDED = round_up(SIDE, 8);
+    const SizeModel& model = all.sizes[size_index(SIDE)];
+    SizeAnalysis made;
+    made.across_.resize(SIDE * PADDED);
+    for (int i = 0; i < AREA; i++)
+      made.across_[i % SIDE * PADDED + i / SIDE] = float(model.across[i]) / (1 << BASIS_BITS);
+    for (int weight : model.down) made.down_.push_back(float(weight) / (1 << BASIS_BITS));
+    for (int position : model.scan)
+      made.scan_.push_back(uint16_t(position / SIDE * PADDED + position % SIDE));
+    const size_t mixed = made.rotated_ = model.rotated, square = mixed * mixed;
+    made.rotations_.resize(model.rotations.size());
+    for (size_t i = 0; i < model.rotations.size(); i++)
+      made.rotations_[i - i % square + i % mixed * mixed + i % square / mixed] =
           float(model.rotations[i]) / (1 << ROTATION_BITS);
-    std::vector<int16_t> spectral(area * rank);
-    Floats column{}, coefficients;
-    for (const Matrix& expand : model.expand) {
+    const int rank = model.reduce[0].rows;
+    std::vector<int16_t> spectral(AREA * rank);
+    Floats<AREA> column{}, coefficients;
+    for (const ByteMatrix& expand : model.expand) {
       for (int r = 0; r < rank; r++) {
-        for (int i = 0; i < area; i++) column[i] = float(expand.at(i, r) * (1 << SPECTRAL_BITS));
-        transform(column, coefficients);
-        for (int i = 0; i < area; i++)
-          spectral[i * rank + r] = int16_t(int(std::clamp(coefficients[i], -32767.f, 32767.f) + 32768.5f) - 32768);
+        for (int i = 0; i < AREA; i++) column[i] = float(expand.at(i, r) * (1 << SPECTRAL_BITS));
+        made.transform<SIDE>(column, coefficients);
+        for (int i = 0; i < AREA; i++)
+          spectral[i * rank + r] =
+              int16_t(int(std::clamp(coefficients[i], -32767.f, 32767.f) + 32768.5f) - 32768);
       }
-      spectral_expand.emplace_back(spectral.data(), area, rank, rank);
+      made.spectral_expand.emplace_back(spectral.data(), AREA, rank, rank);
     }
-    for (const Bank& bank : model.banks) banks.emplace_back(bank, shape_);
+    for (const Bank& bank : model.banks) made.banks.emplace_back(bank, SIDE);
+    return made;
   }
 
   // A patch's coefficients in the separable basis, in scan order.
-  void transform(const float* patch, float* coefficients) const {
-    alignas(32) float half[MAX_AREA], full[MAX_AREA];
-    const auto [width, height] = shape_;
-    multiply(down_.data(), height, 1, patch, width, half, padded_, height, height, width);
-    multiply(half, padded_, 1, across_.data(), padded_, full, padded_, height, width, width);
-    for (int i = 0; i < width * height; i++) coefficients[i] = full[scan_[i]];
+  template <int SIDE>
+  NOINLINE void transform(const float* patch, float* coefficients) const {
+    constexpr int PADDED = round_up(SIDE, 8);
+    alignas(32) float half[SIDE * PADDED], full[SIDE * PADDED];
+    multiply(down_.data(), SIDE, 1, patch, SIDE, half, PADDED, SIDE, SIDE, SIDE);
+    multiply(half, PADDED, 1, across_.data(), PADDED, full, PADDED, SIDE, SIDE, SIDE);
+    const uint16_t* scan = scan_.data();
+    for (size_t i = 0; i < SIDE * SIDE; i++) coefficients[i] = full[scan[i]];
   }
 
   void rotate(int predictor, const float* coefficients, float* out) const {
-    multiply<1>(coefficients, 0, 1, &rotations_[predictor * rotated_ * rotated_], rotated_, out, 0, 1,
-                rotated_, rotated_);
+    multiply<1>(coefficients, 0, 1, &rotations_[predictor * rotated_ * rotated_], rotated_, out, 0,
+                1, rotated_, rotated_);
   }
 
  private:
-  Shape shape_;
-  int padded_, rotated_;
+  int rotated_ = 0;
   std::vector<float> across_, down_, rotations_;
-  std::vector<int16_t> scan_;
+  std::vector<uint16_t> scan_;
 };
 
 struct Analysis {
-  std::vector<ShapeAnalysis> shapes;
+  SizeAnalysis sizes[SIZES];
 
-  explicit Analysis(const Model& model) {
-    for (const ShapeModel& shape : model.shapes) shapes.emplace_back(shape);
-  }
+  explicit Analysis(const Model& model)
+      : sizes{SizeAnalysis::of<4>(model), SizeAnalysis::of<8>(model), SizeAnalysis::of<16>(model),
+              SizeAnalysis::of<32>(model)} {}
 };
 
 }  // namespace tcodec

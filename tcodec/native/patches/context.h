@@ -1,6 +1,5 @@
 // The context model: a small network that looks round a patch and gives each symbol's odds.
 #pragma once
-#include "distributions.h"
 #include "prediction.h"
 
 namespace tcodec {
@@ -12,128 +11,144 @@ INLINE int soft_log(uint32_t value) {
   return 16 * octave + int(value >> octave & 15);
 }
 
-// The sum of |a − b| over a multiple of four samples.
-INLINE int distance(const int16_t* a, const int16_t* b, int length) {
-  auto gaps = [&](int i) {
-    i16x16 gap = load<i16x16>(a + i) - load<i16x16>(b + i);
-    return (i32x8)(gap < 0 ? -gap : gap);
-  };
-  i32x8 sums = pair_products(gaps(0), (LANES < length / 2) & 0x10001);
-  for (int i = 16; i < length; i += 16) sums += pair_products(gaps(i), splat(0x10001));
-  return lane_sum(sums);
+// The same for values below 2^23. Their conversion is exact, so this is still integer arithmetic.
+INLINE i32x8 soft_log(i32x8 values) {
+  return ((i32x8)to_float(values + 16) >> 19) - 16 * (127 + 4);
+}
+
+// Lanes that sum to the sum of |a − b|.
+template <int LENGTH>
+INLINE i32x8 gaps(const int16_t* a, const int16_t* b) {
+  i32x8 sums = {};
+  for (size_t i = 0; i < LENGTH; i += 16) {
+    const i16x16 gap = load<i16x16>(a + i) - (b ? load<i16x16>(b + i) : i16x16{});
+    sums += pair_products((i32x8)(gap < 0 ? -gap : gap), (LANES < LENGTH / 2) & 0x10001);
+  }
+  return sums;
 }
 
 // The network's inputs.
 struct Evidence {
-  int16_t features[FEATURES];
+  alignas(32) int16_t features[FEATURES];
   int16_t rows[EMBEDDINGS];
 
-  Evidence(const Plane& plane, const Surroundings& around, int step) {
-    static constexpr int16_t ZEROS[MAX_AREA] = {};
-    const Shape shape = around.shape;
+  template <int SIDE>
+  Evidence(const Plane& plane, const Surroundings<SIDE>& around, int step) {
     const Place place = around.place;
-    const int stride = plane.unit_stride, inverse = INVERSE_STEPS[step];
+    const std::ptrdiff_t stride = plane.unit_stride;
+    const int inverse = INVERSE_STEPS[step];
     const Unit* unit = plane.unit(place.x, place.y);
-    int16_t* out = features;
-    // The mean gap, in 128ths of a step, on a logarithmic scale.
-    auto gap = [&](const int16_t* a, const int16_t* b, int length) {
-      int64_t scaled = int64_t(distance(a, b, length)) * inverse;
-      *out++ = int16_t(soft_log(uint32_t(scaled >> (8 + std::countr_zero(unsigned(length))))) - 32);
-    };
-    auto describe_line = [&](const int16_t* near, int line_length, int length) {
-      for (int slant = -2; slant <= 2; slant++) gap(near, near - line_length + slant, length);
-      gap(near, near - 1, length);
-      gap(near, ZEROS, length);
-      gap(near + length, near + length - 1, shape.reach());
-    };
-    describe_line(around.edge.near_row(shape), shape.top_length(), shape.width);
-    describe_line(around.edge.near_column(shape), shape.left_length(), shape.height);
+    store(features, describe_line<SIDE>(around.edge.values + Edge<SIDE>::NEAR_ROW, inverse));
+    store(features + 8, describe_line<SIDE>(around.edge.values + Edge<SIDE>::NEAR_COLUMN, inverse));
 
-    auto describe_units = [&](const Unit* first, int apart, int count) {
-      int sum = 0, highest = 0;
-      for (int i = 0; i < count; i++) {
+    int16_t* out = features + 16;
+    for (auto [first, apart] : {std::pair{unit - stride, std::ptrdiff_t{1}}, {unit - 1, stride}}) {
+      unsigned sum = 0, highest = 0;
+      UNROLL for (int i = 0; i < SIDE / UNIT; i++) {
         sum += first[i * apart].density;
-        highest = std::max<int>(highest, first[i * apart].density);
+        highest = std::max<unsigned>(highest, first[i * apart].density);
       }
-      *out++ = int16_t(sum / count / 2), *out++ = int16_t(highest / 2);
-    };
-    const Shape count = plane.units_inside(place);
-    describe_units(unit - stride, 1, count.width);
-    describe_units(unit - 1, stride, count.height);
-    *out++ = unit[shape.width / UNIT - stride].density / 2;
-    *out++ = int16_t(plane.usual_density / 16);
-    for (int g = 0; g < GUIDES; g++) {
-      if (g < plane.guide_count) {
-        *out++ = int16_t(plane.guides[g]->mean_density(place) / 2);
-        gap(around.guide_patches[g], ZEROS, shape.area());
-        *out++ = int16_t(soft_log(8 * std::abs(around.fitted_gain(g, around.edge.values))) / 2);
-      } else {
-        out = std::fill_n(out, 3, 0);
-      }
+      *out++ = int16_t(sum / (2 * SIDE / UNIT)), *out++ = int16_t(highest / 2);
     }
+    *out++ = unit[SIDE / UNIT - stride].density / 2;
+    *out++ = int16_t(plane.usual_density >> 4);
+    for (int g = 0; g < GUIDES; g++, out += 3) {
+      out[0] = out[1] = out[2] = 0;
+      if (g >= plane.guide_count) continue;
+      const unsigned texture = lane_sum(gaps<SIDE * SIDE>(around.guide_patches[g], nullptr));
+      out[0] = int16_t(plane.guides[g]->mean_density<SIDE>(place) >> 1);
+      out[1] = int16_t(soft_log(texture / (SIDE * SIDE / 4) * inverse >> 10) - 32);
+      out[2] = int16_t(soft_log(8 * std::abs(around.first_fits[g])) >> 1);
+    }
+    const int x = std::min(place.x + SIDE / 2, plane.width - 1),
+              y = std::min(place.y + SIDE / 2, plane.height - 1);
     *out++ = int16_t((step - 224) >> 1);
     *out++ = int16_t(around.edge.mean >> 6);
-    const Shape part = plane.inside(place);
-    *out++ = int16_t((2 * place.x + part.width) * 32 / plane.width - 32);
-    *out++ = int16_t((2 * place.y + part.height) * 32 / plane.height - 32);
+    *out++ = int16_t((x * plane.inverse_width >> 14) - 32);
+    *out++ = int16_t((y * plane.inverse_height >> 14) - 32);
 
     static constexpr Unit NO_UNIT = {};
-    const Unit* guide = plane.guide_count ? plane.guides[0]->unit(place.x + part.width / 2,
-                                                                  place.y + part.height / 2)
-                                          : &NO_UNIT;
+    const Unit* others[3] = {unit - stride, unit - 1,
+                             plane.guide_count ? plane.guides[0]->unit(x, y) : &NO_UNIT};
     out = rows;
     *out++ = int16_t(plane.role);
     *out++ = int16_t(POSITION_ROW + place.position);
-    int first = NEIGHBOUR_ROW;
-    for (const Unit* other : {unit - stride, unit - 1, guide}) {
-      *out++ = int16_t(first + other->shape);
-      *out++ = int16_t(first + SHAPE_COUNT + 1 + other->predictor);
-      *out++ = int16_t(first + SHAPE_COUNT + 1 + MAX_SYMBOLS + other->kind);
-      first += NEIGHBOUR_ROWS;
+    UNROLL for (int i = 0; i < 3; i++) {
+      const int first = NEIGHBOUR_ROW + i * NEIGHBOUR_ROWS;
+      *out++ = int16_t(first + others[i]->size);
+      *out++ = int16_t(first + SIZES + 1 + others[i]->predictor);
+      *out++ = int16_t(first + SIZES + 1 + MAX_SYMBOLS + others[i]->kind);
     }
+  }
+
+ private:
+  // Mean gaps, in 128ths of a step, on a logarithmic scale: to the far line at five slants, along
+  // the line, to the edge's mean, and along the part that reaches past the patch.
+  template <int SIDE>
+  static INLINE i16x8 describe_line(const int16_t* near, int inverse) {
+    constexpr int REACH = edge_reach(SIDE);
+    i32x8 sums[8];
+    UNROLL for (int i = 0; i < 5; i++) sums[i] = gaps<SIDE>(near, near - line_length(SIDE) + i - 2);
+    sums[5] = gaps<SIDE>(near, near - 1);
+    sums[6] = gaps<SIDE>(near, nullptr);
+    sums[7] = gaps<REACH>(near + SIDE, near + SIDE - 1) * (SIDE / REACH);
+    return narrow(soft_log((lane_sums(sums) >> size_index(SIDE)) * inverse >> 10) - 32);
   }
 };
 
 // The network's hidden layer.
 class Context {
  public:
-  Context(const ShapeModel& model, const Evidence& evidence) : model_(&model) {
-    const int hidden = model.hidden();
-    model.input.multiply(evidence.features, hidden,
-                         [&](int i, i32x8 sums) { store(sums_ + i, narrow(sums >> 6)); });
-    for (int i = 0; i < hidden; i += 16) {
-      auto sum = load<i16x16>(sums_ + i);
-      for (int row : evidence.rows) sum += load<i16x16>(&model.embeddings[row * hidden + i]);
+  Context(const SizeModel& model, const Evidence& evidence) : embeddings_(model.embeddings.data()) {
+    i32x8 products[HIDDEN / 8];
+    model.input.multiply_rows<HIDDEN / 8, FEATURES>(
+        evidence.features, 0, [&](int i, i32x8 sums) { products[i / 8] = sums >> 6; });
+    UNROLL for (size_t i = 0; i < HIDDEN; i += 16) {
+      i16x16 sum = __builtin_shufflevector(narrow(products[i / 8]), narrow(products[i / 8 + 1]), 0,
+                                           1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
+      UNROLL for (size_t row : evidence.rows) sum += load<i16x16>(embeddings_ + row * HIDDEN + i);
       set(i, sum);
     }
   }
 
   // The context of what follows the choice of a predictor.
-  Context given(int predictor) const {
-    Context next = *this;
-    const int hidden = model_->hidden();
-    const int16_t* row = &model_->embeddings[(PREDICTOR_ROW + predictor) * hidden];
-    for (int i = 0; i < hidden; i += 16) next.set(i, load<i16x16>(sums_ + i) + load<i16x16>(row + i));
-    return next;
+  INLINE Context(const Context& before, int predictor) : embeddings_(before.embeddings_) {
+    const int16_t* row = embeddings_ + (PREDICTOR_ROW + predictor) * HIDDEN;
+    for (size_t i = 0; i < HIDDEN; i += 16)
+      set(i, load<i16x16>(before.sums_ + i) + load<i16x16>(row + i));
   }
 
-  INLINE void logits(const Head& head, const int32_t* offsets, int32_t* out) const {
-    head.weights.multiply(active_, head.size(), [&](int i, i32x8 sums) {
-      store(out + i, (sums + load<i32x8>(&head.bias[i]) + load<i32x8>(offsets + head.slot + i)) >> 8);
+  // The head has more than 8·(VECTORS − 1) symbols.
+  template <int VECTORS>
+  INLINE void logits(const Head& head, const int32_t* offsets, i32x8* out) const {
+    head.weights.multiply_rows<VECTORS, HIDDEN>(active_, 0, [&](int i, i32x8 sums) {
+      out[i / 8] = (sums + load<i32x8>(&head.bias[i]) + load<i32x8>(offsets + head.slot + i)) >> 8;
     });
   }
 
-  Distribution distribution(const Head& head, const int32_t* offsets) const {
-    int32_t values[MAX_SYMBOLS];
-    logits(head, offsets, values);
-    return Distribution(values, head.size());
+  template <int VECTORS>
+  INLINE Distribution<VECTORS> distribution(const Head& head, const int32_t* offsets) const {
+    i32x8 values[VECTORS];
+    logits<VECTORS>(head, offsets, values);
+    return {values, head.size()};
+  }
+
+  // Calls `use` with the head's distribution, in the narrowest type that holds it.
+  template <class Use>
+  INLINE auto with_distribution(const Head& head, const int32_t* offsets, Use use) const {
+    if (head.size() <= 8) return use(distribution<1>(head, offsets));
+    if (head.size() <= 16) return use(distribution<2>(head, offsets));
+    if (head.size() <= 24) return use(distribution<3>(head, offsets));
+    return use(distribution<4>(head, offsets));
   }
 
  private:
-  const ShapeModel* model_;
-  int16_t sums_[MAX_HIDDEN], active_[MAX_HIDDEN];
+  alignas(32) int16_t sums_[HIDDEN], active_[HIDDEN];
+  const int16_t* embeddings_;
 
-  INLINE void set(int i, i16x16 sum) { store(sums_ + i, sum), store(active_ + i, vmax(sum, i16x16{})); }
+  INLINE void set(size_t i, i16x16 sum) {
+    store(sums_ + i, sum), store(active_ + i, vmax(sum, i16x16{}));
+  }
 };
 
 // The expected size of each coefficient, in 512ths of a step: a mix of learned profiles, raised by
@@ -142,34 +157,35 @@ class Expectations {
  public:
   Expectations(const LevelModel& model, const Context& context, const int32_t* offsets, int count)
       : band_(model.band.data()) {
-    int32_t logits[PROFILES];
+    i32x8 logits;
     int16_t amplitudes[PROFILES];
-    context.logits(model.amplitudes, offsets, logits);
-    store(amplitudes, narrow(falling_power(5 * 256 - load<i32x8>(logits))));
+    context.logits<1>(model.amplitudes, offsets, &logits);
+    store(amplitudes, narrow(falling_power(5 * 256 - logits)));
     for (int i = 0; i < BAND; i += 16) store(sizes_ + i, u16x16{});
-    model.profiles.multiply(amplitudes, round_up(count, 16), [&](int i, i32x8 sums) {
+    model.profiles.multiply<PROFILES>(amplitudes, round_up(count, 16), [&](int i, i32x8 sums) {
       store(sizes_ + i, narrow(vmax(sums >> 13, splat(0))));
     });
   }
 
   // Only as much as the first `count` coefficients need.
   Expectations(const Expectations& other, int count) : band_(other.band_) {
-    for (int i = 0; i < std::max(BAND, count); i += 16) store(sizes_ + i, load<u16x16>(other.sizes_ + i));
+    for (int i = 0; i < std::max(BAND, count); i += 16)
+      store(sizes_ + i, load<u16x16>(other.sizes_ + i));
   }
 
   // Four to the octave.
-  INLINE int scale(int index) const {
+  INLINE int scale(size_t index) const {
     uint32_t size = sizes_[index] + 8u;
     int octave = std::bit_width(size) - 4;
     return std::min(SCALE_COUNT - 1, 4 * octave + int(size >> (octave + 1) & 3));
   }
 
-  INLINE void observe(int index, int magnitude) {
-    uint16_t* window = sizes_ + std::max(0, (index & ~15) - (BAND - 16));
+  INLINE void observe(size_t index, int magnitude) {
+    uint16_t* window = sizes_ + (std::max<size_t>(BAND - 16, index & ~15) - (BAND - 16));
     const auto weight = uint16_t(std::min(magnitude, 63));
-    for (int i = 0; i < BAND; i += 16)
-      store(window + i, saturating_add(load<u16x16>(window + i),
-                                       load<u16x16>(band_ + index * BAND + i) * weight));
+    UNROLL for (size_t i = 0; i < BAND; i += 16) store(
+        window + i,
+        saturating_add(load<u16x16>(window + i), load<u16x16>(band_ + index * BAND + i) * weight));
   }
 
  private:

@@ -11,36 +11,32 @@ namespace tcodec {
 // The writer's author: the search's choices, recorded in a trace if there is one.
 class Author {
  public:
-  Author(Tile& tile, const Analysis& analysis, std::span<const View<int16_t>> planes, const Effort& effort, Trace* trace)
-      : search_(tile, analysis, sources_, effort), trace_(trace) {
-    for (const View<int16_t>& plane : planes) {
-      Samples& source = sources_.emplace_back(tile.width, tile.height);
-      for (int y = 0; y < tile.height; y++) std::copy_n(plane.row(y), tile.width, source.at(0, y));
-      source.extend();
-    }
+  Author(Tile& tile, const Analysis& analysis, std::span<const View<int16_t>> planes,
+         const Effort& effort, Trace* trace)
+      : search_(tile, analysis, planes, effort), trace_(trace) {
+    for (const View<int16_t>& plane : planes) Samples{plane}.extend();
   }
 
-  void plan(int plane, Place root) { search_.plan(plane_ = plane, root); }
+  void plan(int plane, Place root) { search_.plan(plane, root); }
   int split() { return search_.split(); }
   void patch(Patch& patch) { search_.patch(patch); }
 
-  void saw_split(Place place, const Evidence& evidence, int split) {
-    if (trace_) trace_->add_split(place, evidence, split);
+  void saw_split(int side, const Evidence& evidence, int split) {
+    if (trace_) trace_->add_split(side, evidence, split);
   }
 
-  void saw_level(int group, int scale, int token) {
-    if (trace_) trace_->levels[group][scale][token]++;
+  void saw_level(int group, int scale, int level) {
+    if (trace_) trace_->levels[group][scale][LEVEL_TOKENS.token_of(level)]++;
   }
 
-  void saw_patch(const Surroundings& around, const Evidence& evidence, const int16_t* edge, const Patch& patch, int step) {
-    if (trace_) trace_->add_patch(sources_[plane_], around, evidence, edge, patch, step);
+  void saw_patch(const SizeModel& model, const auto& around, const Evidence& evidence,
+                 const int16_t* edge, const Patch& patch, int step) {
+    if (trace_) trace_->add_patch(model, search_.source(), around, evidence, edge, patch, step);
   }
 
  private:
-  std::deque<Samples> sources_;
   TreeSearch search_;
   Trace* trace_;
-  int plane_ = 0;
 };
 
 // The least-squares strength of the filter on each plane, so that it can do no harm. A few bands
@@ -72,16 +68,19 @@ inline void fit_strengths(Tile& tile, std::span<const View<int16_t>> sources, Pi
     tile.strengths[p] = int(std::clamp(4 * cross[p] / (energy[p] + 1) + 0.5, 0., STRENGTHS - 1.));
 }
 
-// Fills `decoded` with what the decoder will have before its filter.
-inline std::vector<uint8_t> encode_tile(Tile& tile, const Analysis& analysis, std::span<const View<int16_t>> sources, const Effort& effort, Picture decoded, Trace* trace) {
+// `decoded` views the tile's planes, and gets their side information. The sources' memory must go
+// on to whole blocks.
+inline std::vector<uint8_t> encode_tile(Tile& tile, const Analysis& analysis,
+                                        std::span<const View<int16_t>> sources,
+                                        const Effort& effort, Picture decoded, Trace* trace) {
   Writer writer;
   auto author = std::make_unique<Author>(tile, analysis, sources, effort, trace);
   Syntax syntax(tile, writer, *author);
   syntax.code_planes();
-  tile.deliver(decoded);
+  tile.describe(decoded.sides);
   fit_strengths(tile, sources, decoded);
   syntax.code_strengths();
-  tile.deliver(decoded);
+  tile.describe(decoded.sides);
   return writer.finish();
 }
 

@@ -13,43 +13,27 @@ constexpr int MAX_AREA = BLOCK * BLOCK;
 constexpr int MAX_PLANES = 4;
 constexpr int MAX_SAMPLE = 4095;
 constexpr int MAX_SYMBOLS = 32;  // in one distribution, so also of predictors and sparse atoms
-constexpr int MAX_RANK = 64, MAX_ROTATED = 64, MAX_HIDDEN = 64, MAX_BANKS = 4;
+constexpr int MAX_RANK = 64, MAX_ROTATED = 64, MAX_BANKS = 4;
 constexpr int MAX_BANK_SIZE = MAX_SYMBOLS * MAX_SYMBOLS;
 constexpr int GUIDES = 2;
 
-struct Shape {
-  int width, height;
+// Patches are squares of 4, 8, 16 or 32 samples a side.
+constexpr int SIZES = 4;
+constexpr int size_index(int side) { return std::countr_zero(unsigned(side / UNIT)); }
 
-  constexpr int area() const { return width * height; }
-  // How far an edge reaches past the patch's corner.
-  constexpr int reach() const { return std::min({width, height, 16}); }
-  constexpr int top_length() const { return 2 + width + reach(); }
-  constexpr int left_length() const { return 2 + height + reach(); }
-  constexpr int edge_length() const { return 2 * (top_length() + left_length()); }
-};
+// A line of a patch's edge starts two samples before the patch, and reaches past its far corner.
+constexpr int edge_reach(int side) { return std::min(side, 16); }
+constexpr int line_length(int side) { return 2 + side + edge_reach(side); }
+constexpr int edge_length(int side) { return 4 * line_length(side); }
 
-// A square is followed by the wide and the tall half of the next larger square.
-constexpr int SHAPE_COUNT = 10, ROOT_SHAPE = 9;
-constexpr Shape SHAPES[SHAPE_COUNT] = {{4, 4},  {8, 4},   {4, 8},   {8, 8},   {16, 8},
-                                       {8, 16}, {16, 16}, {32, 16}, {16, 32}, {32, 32}};
-constexpr int MAX_EDGE = SHAPES[ROOT_SHAPE].edge_length();
-
-enum Split { WHOLE, WIDE_HALVES, TALL_HALVES, QUARTERS, SPLIT_COUNT };
-
-// Where a patch lies in the image, and in its parent (0 for a root).
+// Where a patch lies in the tile, and which quarter of its parent it is (0 for a root).
 struct Place {
-  int x, y, shape, position;
+  int x, y, position;
+
+  constexpr Place quarter(int side, int index) const {
+    return {x + index % 2 * (side / 2), y + index / 2 * (side / 2), 1 + index};
+  }
 };
-
-constexpr bool can_split(Place place) { return place.shape && place.shape % 3 == 0; }
-constexpr int part_count(int split) { return split == QUARTERS ? 4 : 2; }
-
-constexpr Place part_of(Place square, int split, int index) {
-  int half = SHAPES[square.shape].width / 2;
-  if (split == WIDE_HALVES) return {square.x, square.y + index * half, square.shape - 2, 5 + index};
-  if (split == TALL_HALVES) return {square.x + index * half, square.y, square.shape - 1, 5 + index};
-  return {square.x + index % 2 * half, square.y + index / 2 * half, square.shape - 3, 1 + index};
-}
 
 // Which atoms a patch's residual is made of. Tensor bank k is FIRST_BANK + k.
 enum Kind { EMPTY, SEPARABLE, ROTATED, FIRST_BANK };
@@ -121,9 +105,9 @@ constexpr int SCALE_COUNT = 48, LEVEL_GROUPS = 3, LAST_GROUP = 2;
 constexpr int BAND = 64, PROFILES = 8;
 
 // The context network's inputs: numbers, and one embedding row from each of these ranges.
-constexpr int FEATURES = 32;
-constexpr int NEIGHBOUR_ROWS = (SHAPE_COUNT + 1) + MAX_SYMBOLS + (FIRST_BANK + MAX_BANKS);
-constexpr int POSITION_ROW = ROLE_COUNT, NEIGHBOUR_ROW = POSITION_ROW + 7;
+constexpr int FEATURES = 32, HIDDEN = 32;
+constexpr int NEIGHBOUR_ROWS = (SIZES + 1) + MAX_SYMBOLS + (FIRST_BANK + MAX_BANKS);
+constexpr int POSITION_ROW = ROLE_COUNT, NEIGHBOUR_ROW = POSITION_ROW + 5;
 constexpr int PREDICTOR_ROW = NEIGHBOUR_ROW + 3 * NEIGHBOUR_ROWS;
 constexpr int EMBEDDING_ROWS = PREDICTOR_ROW + MAX_SYMBOLS, EMBEDDINGS = 11;
 

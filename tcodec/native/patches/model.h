@@ -5,13 +5,15 @@
 #include <stdexcept>
 #include <string>
 
-#include "format.h"
+#include "distributions.h"
 #include "matrix.h"
 
 namespace tcodec {
 
+// Values of either type.
 struct Array {
   const int16_t* data;
+  const std::int8_t* bytes;
   std::vector<int> shape;
 };
 
@@ -30,9 +32,10 @@ class Arrays {
   Arrays under(const std::string& folder) const { return Arrays(all_, prefix_ + folder + "/"); }
   bool has(const std::string& name) const { return all_.count(prefix_ + name); }
 
-  const Array& get(const std::string& name, std::vector<Extent> extents) const {
+  const Array& get(const std::string& name, std::vector<Extent> extents, bool bytes = false) const {
     require(has(name), name, "is missing");
     const Array& array = all_.at(prefix_ + name);
+    require(bytes ? bool(array.bytes) : bool(array.data), name, "has the wrong type");
     require(array.shape.size() == extents.size(), name, "has the wrong number of axes");
     for (size_t axis = 0; axis < extents.size(); axis++) {
       auto [low, high, multiple] = extents[axis];
@@ -50,12 +53,17 @@ class Arrays {
   }
 
   // A stack of matrices.
-  std::vector<Matrix> matrices(const std::string& name, std::vector<Extent> extents) const {
-    const Array& array = get(name, extents);
-    int rows = array.shape[1], columns = array.shape[2];
-    std::vector<Matrix> stack;
+  template <class Weight>
+  std::vector<PackedMatrix<Weight>> matrices(const std::string& name,
+                                             std::vector<Extent> extents) const {
+    const Array& array = get(name, extents, sizeof(Weight) == 1);
+    const int rows = array.shape[1], columns = array.shape[2];
+    std::vector<PackedMatrix<Weight>> stack;
     for (int i = 0; i < array.shape[0]; i++)
-      stack.emplace_back(array.data + i * rows * columns, rows, columns, columns);
+      if constexpr (sizeof(Weight) == 1)
+        stack.emplace_back(array.bytes + i * rows * columns, rows, columns, columns);
+      else
+        stack.emplace_back(array.data + i * rows * columns, rows, columns, columns);
     return stack;
   }
 
@@ -75,11 +83,10 @@ struct Head {
   int slot = 0;  // where its adapted offsets lie in a tile's state
 
   Head() = default;
-  Head(const Arrays& arrays, const std::string& name, Arrays::Extent symbols, int hidden,
-       int& slots) {
-    const Array& array = arrays.get(name, {symbols, hidden + 1});
-    weights = Matrix(array.data, array.shape[0], hidden, hidden + 1);
-    for (int i = 0; i < size(); i++) bias[i] = array.data[i * (hidden + 1) + hidden] * 256;
+  Head(const Arrays& arrays, const std::string& name, Arrays::Extent symbols, int& slots) {
+    const Array& array = arrays.get(name, {symbols, HIDDEN + 1});
+    weights = Matrix(array.data, array.shape[0], HIDDEN, HIDDEN + 1);
+    for (int i = 0; i < size(); i++) bias[i] = array.data[i * (HIDDEN + 1) + HIDDEN] * 256;
     slot = slots;
     slots += round_up(size(), 8);
   }
@@ -93,25 +100,33 @@ struct Bank {
   enum Tube { NONE, HORIZONTAL, VERTICAL };
 
   int tube, tube_length, atom_count;
+  bool anchored;      // shifts count from the strongest edge in the prediction, not from the corner
   int scale, offset;  // of a level: the step's factor in 64ths, and a lift in sixteenths
   std::vector<int16_t> atoms;
-  std::vector<int16_t> shift_logits;
+  std::vector<WideDistribution> shifts;  // for each value of entry % radix
   Head count, atom, level;
 
-  Bank(const Arrays& arrays, Shape shape, int hidden, int& slots) {
-    auto form = arrays.values("form", {3});
-    tube = form[0], scale = form[1], offset = form[2];
+  Bank(const Arrays& arrays, int side, int& slots) {
+    auto form = arrays.values("form", {4});
+    tube = form[0], scale = form[1], offset = form[2], anchored = form[3] && tube != NONE;
     arrays.require(NONE <= tube && tube <= VERTICAL && 16 <= scale && scale < 1024 &&
                        -8 <= offset && offset < 16,
                    "form", "is out of range");
-    tube_length = tube == NONE ? 1 : tube == HORIZONTAL ? shape.width : shape.height;
-    atoms = arrays.values("atoms", {{8, MAX_BANK_SIZE / tube_length, 8}, shape.height, shape.width});
-    atom_count = int(atoms.size()) / shape.area();
-    count = Head(arrays, "count", {1, MAX_SYMBOLS}, hidden, slots);
-    atom = Head(arrays, "atom", {8, MAX_SYMBOLS, 8}, hidden, slots);
-    level = Head(arrays, "level", LEVEL_TOKEN_COUNT, hidden, slots);
-    shift_logits = arrays.values("shifts", {radix(), {1, MAX_SYMBOLS}});
-    arrays.require(int(shift_logits.size()) == size(), "shifts", "does not match the atoms");
+    tube_length = tube == NONE ? 1 : side;
+    atoms = arrays.values("atoms", {{8, MAX_BANK_SIZE / tube_length, 8}, side, side});
+    atom_count = int(atoms.size()) / (side * side);
+    count = Head(arrays, "count", {1, MAX_SYMBOLS}, slots);
+    atom = Head(arrays, "atom", {8, MAX_SYMBOLS, 8}, slots);
+    level = Head(arrays, "level", LEVEL_TOKEN_COUNT, slots);
+    arrays.require(size() % radix() == 0 && size() / radix() <= MAX_SYMBOLS, "atom",
+                   "does not match the atoms");
+    const int choices = size() / radix();
+    const int16_t* row = arrays.get("shifts", {radix(), choices}).data;
+    for (int i = 0; i < radix(); i++) {
+      i32x8 logits[MAX_SYMBOLS / 8] = {};
+      for (int j = 0; j < choices; j++) logits[j / 8][j % 8] = *row++;
+      shifts.emplace_back(logits, choices);
+    }
   }
 
   int size() const { return atom_count * tube_length; }
@@ -125,62 +140,63 @@ struct LevelModel {
   std::vector<int16_t> band;
 
   LevelModel() = default;
-  LevelModel(const Arrays& arrays, int area, int hidden, int& slots)
-      : last(arrays, "last", LAST_TOKENS.token_of(area - 1) + 1, hidden, slots),
-        amplitudes(arrays, "amplitudes", PROFILES, hidden, slots),
+  LevelModel(const Arrays& arrays, int area, int& slots)
+      : last(arrays, "last", LAST_TOKENS.token_of(area - 1) + 1, slots),
+        amplitudes(arrays, "amplitudes", PROFILES, slots),
         profiles(arrays.get("profiles", {area, PROFILES}).data, area, PROFILES, PROFILES),
         band(arrays.values("band", {area, BAND})) {}
 };
 
-// Everything learned for one shape of patch.
-struct ShapeModel {
-  Shape shape;
-  std::vector<Matrix> reduce, expand;        // a low-rank predictor is expand · reduce
-  std::vector<int16_t> across, down, scan;   // the separable basis, and its order
-  int rotated;                               // how many leading coefficients a rotation mixes
-  std::vector<int16_t> rotations;            // one for each predictor
+// Everything learned for one size of patch.
+struct SizeModel {
+  int side;
+  std::vector<Matrix> reduce;  // a low-rank predictor is expand · reduce
+  std::vector<ByteMatrix> expand;
+  std::vector<int16_t> across, down, scan;  // the separable basis, and its order
+  int rotated;                              // how many leading coefficients a rotation mixes
+  std::vector<int16_t> rotations;           // one for each predictor
   Matrix input;
   std::vector<int16_t> embeddings;
   Head split, gain[GUIDES], predictor, kind;
   LevelModel levels[2];
   std::vector<Bank> banks;
 
-  ShapeModel(const Arrays& arrays, Shape shape, int& slots) : shape(shape) {
-    const int area = shape.area();
-    reduce = arrays.matrices("reduce", {{1, MAX_SYMBOLS}, {8, MAX_RANK, 8}, shape.edge_length()});
-    expand = arrays.matrices("expand", {predictors(), area, reduce[0].rows});
-    across = arrays.values("across", {shape.width, shape.width});
-    across.resize(across.size() + 8);  // a row of four is read as a vector of eight
-    down = arrays.values("down", {shape.height, shape.height});
+  SizeModel(const Arrays& arrays, int side, int& slots) : side(side) {
+    const int area = side * side;
+    reduce =
+        arrays.matrices<int16_t>("reduce", {{1, MAX_SYMBOLS}, {8, MAX_RANK, 8}, edge_length(side)});
+    expand = arrays.matrices<std::int8_t>("expand", {predictors(), area, reduce[0].rows});
+    across = arrays.values("across", {side, side});
+    across.resize(area + 8);  // a row of four is read as a vector of eight
+    down = arrays.values("down", {side, side});
     scan = arrays.values("scan", {area});
     for (int position : scan)
       arrays.require(0 <= position && position < area, "scan", "is out of range");
-    Arrays::Extent side{8, std::min(area, MAX_ROTATED), 8};
-    rotated = arrays.get("rotations", {predictors(), side, side}).shape[1];
+    const Arrays::Extent mixed{8, std::min(area, MAX_ROTATED), 8};
+    rotated = arrays.get("rotations", {predictors(), mixed, mixed}).shape[1];
     rotations = arrays.values("rotations", {predictors(), rotated, rotated});
 
-    const Array& first = arrays.get("input", {{16, MAX_HIDDEN, 16}, FEATURES});
-    input = Matrix(first.data, first.shape[0], FEATURES, FEATURES);
-    embeddings = arrays.values("embeddings", {EMBEDDING_ROWS, hidden()});
+    input = Matrix(arrays.get("input", {HIDDEN, FEATURES}).data, HIDDEN, FEATURES, FEATURES);
+    embeddings = arrays.values("embeddings", {EMBEDDING_ROWS, HIDDEN});
     for (int k = 0; k < MAX_BANKS && arrays.has("bank" + std::to_string(k) + "/atoms"); k++)
-      banks.emplace_back(arrays.under("bank" + std::to_string(k)), shape, hidden(), slots);
-    split = Head(arrays, "split", SPLIT_COUNT, hidden(), slots);
+      banks.emplace_back(arrays.under("bank" + std::to_string(k)), side, slots);
+    split = Head(arrays, "split", 2, slots);
     for (int g = 0; g < GUIDES; g++)
-      gain[g] = Head(arrays, "gain" + std::to_string(g), GAIN_SYMBOLS, hidden(), slots);
-    predictor = Head(arrays, "predictor", predictors(), hidden(), slots);
-    kind = Head(arrays, "kind", FIRST_BANK + int(banks.size()), hidden(), slots);
-    levels[0] = LevelModel(arrays.under("separable"), area, hidden(), slots);
-    levels[1] = LevelModel(arrays.under("rotated"), area, hidden(), slots);
+      gain[g] = Head(arrays, "gain" + std::to_string(g), GAIN_SYMBOLS, slots);
+    predictor = Head(arrays, "predictor", predictors(), slots);
+    kind = Head(arrays, "kind", FIRST_BANK + int(banks.size()), slots);
+    levels[0] = LevelModel(arrays.under("separable"), area, slots);
+    levels[1] = LevelModel(arrays.under("rotated"), area, slots);
   }
 
   int predictors() const { return int(reduce.size()); }
-  int hidden() const { return input.rows; }
 };
 
 // One convolution of a restoration filter.
 struct Layer {
-  int outputs, side, inputs;
-  std::vector<int32_t> weights;  // pairs of inputs: [outputs / 4][side][side][inputs / 2][4]
+  int outputs, side, inputs, group;
+  std::vector<int32_t>
+      weights;  // pairs of inputs: [outputs / group][side][side][inputs / 2][group]
   std::vector<int16_t> bias;
 
   Layer(const Arrays& arrays, int inputs) : inputs(inputs) {
@@ -188,12 +204,13 @@ struct Layer {
     side = arrays.get("weights", {channels, {1, 3}, {1, 3}, inputs}).shape[1];
     const Array& array = arrays.get("weights", {channels, side, side, inputs});
     outputs = array.shape[0];
+    group = outputs % 6 ? 4 : 6;  // as many sums as the registers hold
     bias = arrays.values("bias", {outputs});
     const int taps = side * side * inputs / 2;
     weights.resize(outputs * taps);
     for (int output = 0; output < outputs; output++)
       for (int tap = 0; tap < taps; tap++)
-        weights[(output / 4 * taps + tap) * 4 + output % 4] =
+        weights[(output / group * taps + tap) * group + output % group] =
             load<int32_t>(array.data + (output * taps + tap) * 2);
   }
 };
@@ -210,23 +227,22 @@ struct Filter {
       channels = layer.outputs, span += layer.side - 1;
     }
     halo = span / 2;
-    arrays.require(layers.empty() || (channels == 4 * planes && span % 2 == 0 &&
-                                      halo <= MAX_FILTER_HALO),
-                   "0/weights", "starts a filter of the wrong form");
+    arrays.require(
+        layers.empty() || (channels == 4 * planes && span % 2 == 0 && halo <= MAX_FILTER_HALO),
+        "0/weights", "starts a filter of the wrong form");
   }
 };
 
 struct Model {
-  std::vector<ShapeModel> shapes;
+  std::vector<SizeModel> sizes;
   std::vector<int16_t> level_frequencies;
   Filter filters[MAX_PLANES];  // for 1 to 4 planes; any may be empty
   int slots = 0;
 
   explicit Model(const Arrays& arrays) {
-    for (Shape shape : SHAPES)
-      shapes.emplace_back(
-          arrays.under(std::to_string(shape.width) + "x" + std::to_string(shape.height)), shape,
-          slots);
+    for (int side = UNIT; side <= BLOCK; side *= 2)
+      sizes.emplace_back(arrays.under(std::to_string(side) + "x" + std::to_string(side)), side,
+                         slots);
     level_frequencies = arrays.values("levels", {LEVEL_GROUPS, SCALE_COUNT, LEVEL_TOKEN_COUNT});
     for (int frequency : level_frequencies)
       arrays.require(frequency >= 0, "levels", "is out of range");

@@ -8,7 +8,8 @@
 namespace tcodec {
 
 // Rows and vectors are zero from `count` up to a multiple of 8. `gradient` is g at the start.
-inline void mrnsd(const float (*gram)[MAX_SYMBOLS], float* x, float* gradient, int count, int steps) {
+inline void mrnsd(const float (*gram)[MAX_SYMBOLS], float* x, float* gradient, int count,
+                  int steps) {
   alignas(32) float direction[MAX_SYMBOLS], bend[MAX_SYMBOLS];
   for (int step = 0; step < steps; step++) {
     f32x8 descent = {}, steepest = {}, curvature = {};

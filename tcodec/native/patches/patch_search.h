@@ -6,7 +6,7 @@ namespace tcodec {
 
 // How hard the encoder looks; tcodec.codec.effort explains each field.
 struct Effort {
-  float lambda, predictor_bits, margin, split_bits, halves_bits, halves_margin, tensor_bonus;
+  float lambda, predictor_bits, margin, split_bits, patch_bits, bank_bits, tensor_bonus;
   int ranked, tries, bank_tries, bank_limit, mrnsd_steps;
 };
 
@@ -26,12 +26,14 @@ class RoughCost {
 };
 
 // Errors are measured in steps, so that a cost is squared error + λ·bits at any quality.
+template <int SIDE>
 class PatchSearch {
  public:
+  static constexpr int AREA = SIDE * SIDE;
   float bits = 0;  // of the best choice
 
-  PatchSearch(const ShapeModel& model, const ShapeAnalysis& analysis, const Effort& effort,
-              Trellis& trellis, const int32_t* offsets, const Surroundings& around,
+  PatchSearch(const SizeModel& model, const SizeAnalysis& analysis, const Effort& effort,
+              Trellis& trellis, const int32_t* offsets, const Surroundings<SIDE>& around,
               const Context& context, int step)
       : model_(model),
         analysis_(analysis),
@@ -40,8 +42,7 @@ class PatchSearch {
         offsets_(offsets),
         around_(around),
         context_(context),
-        area_(model.shape.area()),
-        ranked_(std::min(area_, effort.ranked)),
+        ranked_(AREA < 64 ? AREA : std::min(AREA, effort.ranked)),
         lambda_(effort.lambda),
         per_step_(16.f / step_size(step)),
         edge_(around.edge) {}
@@ -50,10 +51,12 @@ class PatchSearch {
 
   const Patch& run(const int16_t* target) {
     target_ = target;
-    spare_.set(target, area_, around_.edge.mean, per_step_);
-    analysis_.transform(spare_, spectrum_);
-    const Costs predictor_bits(context_.distribution(model_.predictor, offsets_));
-    const int likeliest = int(std::min_element(predictor_bits.bits, predictor_bits.bits + model_.predictors()) - predictor_bits.bits);
+    spare_.set(target, AREA, around_.edge.mean, per_step_);
+    analysis_.template transform<SIDE>(spare_, spectrum_);
+    const Costs predictor_bits(context_, model_.predictor, offsets_);
+    const int likeliest =
+        int(std::min_element(predictor_bits.bits, predictor_bits.bits + model_.predictors()) -
+            predictor_bits.bits);
     const float gain_bits = choose_gains(likeliest);
 
     std::pair<float, int> ranking[MAX_SYMBOLS];
@@ -61,11 +64,14 @@ class PatchSearch {
     for (int predictor = 0; predictor < model_.predictors(); predictor++) {
       if (predictor_bits[predictor] > predictor_bits[likeliest] + effort_.predictor_bits) continue;
       RoughCost rough;
-      subtract_prediction(predictor, edge_.values, spectrum_, ranked_, [&](int, f32x8 rest) { rough.add(rest); });
+      subtract_prediction(predictor, edge_.values, spectrum_, ranked_,
+                          [&](int, f32x8 rest) { rough.add(rest); });
       ranking[count++] = {rough.total() + RANKW * lambda_ * predictor_bits[predictor], predictor};
     }
     for (int attempt = 0; attempt < std::min(count, effort_.tries); attempt++) {
-      std::swap(ranking[attempt], *std::min_element(ranking + attempt, ranking + count, [](auto& a, auto& b) { return a.first < b.first; }));
+      std::swap(ranking[attempt],
+                *std::min_element(ranking + attempt, ranking + count,
+                                  [](auto& a, auto& b) { return a.first < b.first; }));
       const auto [rough, predictor] = ranking[attempt];
       if (rough > ranking[0].first + effort_.margin * std::sqrt(ranking[0].first)) break;
       try_predictor(predictor, gain_bits + predictor_bits[predictor], attempt < effort_.bank_tries);
@@ -75,52 +81,58 @@ class PatchSearch {
 
  private:
   // No coefficient below this is worth being a patch's last.
-  static inline float LEAST_LAST = knob("LL", 1.4f), RANKW = knob("RW", 1.f), HOPE = knob("HOPE", .15f), SLACK = knob("SLACK", 1.f), DSKIP = knob("DSKIP", 9.f);
+  static inline float LEAST_LAST = knob("LL", 1.4f), RANKW = knob("RW", 1.f),
+                      HOPE = knob("HOPE", .15f), SLACK = knob("SLACK", 1.f),
+                      DSKIP = knob("DSKIP", 9.f);
 
-  const ShapeModel& model_;
-  const ShapeAnalysis& analysis_;
+  const SizeModel& model_;
+  const SizeAnalysis& analysis_;
   const Effort& effort_;
   Trellis& trellis_;
   const int32_t* offsets_;
-  const Surroundings& around_;
+  const Surroundings<SIDE>& around_;
   const Context& context_;
-  const int area_, ranked_;
+  const int ranked_;
   const float lambda_, per_step_;
   const int16_t* target_ = nullptr;
-  Edge edge_;
-  Floats spectrum_, residual_, spare_;
+  Edge<SIDE> edge_;
+  Floats<AREA> spectrum_, residual_, spare_;
   Patch patches_[2], *best_ = patches_, *trial_ = patches_ + 1;
   float least_ = UNREACHABLE;
 
   // Calls sink(i, eight coefficients of `spectrum` less the prediction from `edge`).
   template <class Sink>
-  INLINE void subtract_prediction(int predictor, const int16_t* edge, const float* spectrum, int count, Sink sink) const {
+  INLINE void subtract_prediction(int predictor, const int16_t* edge, const float* spectrum,
+                                  int count, Sink sink) const {
     int16_t reduced[MAX_RANK];
-    reduce_edge(model_, predictor, edge, reduced);
-    const float scale = per_step_ / (1 << (EXPAND_BITS + ShapeAnalysis::SPECTRAL_BITS));
+    reduce_edge<SIDE>(model_, predictor, edge, reduced);
+    const float scale = per_step_ / (1 << (EXPAND_BITS + SizeAnalysis::SPECTRAL_BITS));
     analysis_.spectral_expand[predictor].multiply(reduced, count, [&](int i, i32x8 sums) {
       sink(i, load<f32x8>(spectrum + i) - to_float(sums) * scale);
     });
   }
 
-  // Picks each guide's gain under one predictor, and takes its share out of the target and the edge.
+  // Picks each guide's gain under one predictor, and takes its share out of the target and the
+  // edge.
   float choose_gains(int predictor) {
     float total_bits = 0;
-    Floats guide_spectrum, guide_rest;
+    Floats<AREA> guide_spectrum, guide_rest;
     for (int g = 0; g < GUIDES; g++) {
       int symbol = NO_GAIN, gain = 0;
       if (g < around_.guide_count) {
-        spare_.set(around_.guide_patches[g], area_, 0, per_step_ / 64);
-        analysis_.transform(spare_, guide_spectrum);
+        spare_.set(around_.guide_patches[g], AREA, 0, per_step_ / 64);
+        analysis_.template transform<SIDE>(spare_, guide_spectrum);
         for (int i = 0; i < ranked_; i++) spare_[i] = guide_spectrum[i] * 64;
-        subtract_prediction(predictor, edge_.values, spectrum_, ranked_, [&](int i, f32x8 rest) { store(residual_ + i, rest); });
-        subtract_prediction(predictor, around_.guide_edges[g].values, spare_, ranked_, [&](int i, f32x8 rest) { store(guide_rest + i, rest * (1.f / 64)); });
+        subtract_prediction(predictor, edge_.values, spectrum_, ranked_,
+                            [&](int i, f32x8 rest) { store(residual_ + i, rest); });
+        subtract_prediction(predictor, around_.guide_edges[g].values, spare_, ranked_,
+                            [&](int i, f32x8 rest) { store(guide_rest + i, rest * (1.f / 64)); });
         // Predictions hold little at high frequencies.
-        std::copy(spectrum_ + ranked_, spectrum_ + area_, residual_ + ranked_);
-        std::copy(guide_spectrum + ranked_, guide_spectrum + area_, guide_rest + ranked_);
+        std::copy(spectrum_ + ranked_, spectrum_ + AREA, residual_ + ranked_);
+        std::copy(guide_spectrum + ranked_, guide_spectrum + AREA, guide_rest + ranked_);
         total_bits += choose_gain(g, guide_rest, symbol, gain);
         around_.remove_guide(g, gain, edge_.values);
-        for (int i = 0; i < area_; i++) spectrum_[i] -= gain * guide_spectrum[i];
+        for (int i = 0; i < AREA; i++) spectrum_[i] -= gain * guide_spectrum[i];
       }
       for (Patch& patch : patches_) patch.gain_symbols[g] = symbol, patch.gains[g] = gain;
     }
@@ -129,18 +141,20 @@ class PatchSearch {
 
   float choose_gain(int g, const float* guide_rest, int& best_symbol, int& best_gain) const {
     f32x8 cross = {}, energy = {};
-    for (int i = 0; i < area_; i += 8) {
+    for (int i = 0; i < AREA; i += 8) {
       const auto guide = load<f32x8>(guide_rest + i);
       cross += guide * load<f32x8>(residual_ + i), energy += guide * guide;
     }
     const float ideal = lane_sum(cross) / (lane_sum(energy) + 1e-9f);
-    const int above = FIRST_LISTED_GAIN + int(std::lower_bound(LISTED_GAINS + 1, std::end(LISTED_GAINS) - 1, ideal) - LISTED_GAINS);
-    const Costs symbol_bits(context_.distribution(model_.gain[g], offsets_));
+    const int above =
+        FIRST_LISTED_GAIN +
+        int(std::lower_bound(LISTED_GAINS + 1, std::end(LISTED_GAINS) - 1, ideal) - LISTED_GAINS);
+    const Costs symbol_bits(context_, model_.gain[g], offsets_);
     float least = UNREACHABLE;
     for (int symbol : {int(NO_GAIN), int(FITTED_GAIN), int(INHERITED_GAIN), above - 1, above}) {
       const int gain = around_.gain_of(g, symbol, edge_.values);
       RoughCost rough;
-      for (int i = 0; i < area_; i += 8)
+      for (int i = 0; i < AREA; i += 8)
         rough.add(load<f32x8>(residual_ + i) - load<f32x8>(guide_rest + i) * float(gain));
       const float cost = rough.total() + RANKW * lambda_ * symbol_bits[symbol];
       if (cost < least) least = cost, best_symbol = symbol, best_gain = gain;
@@ -168,52 +182,66 @@ class PatchSearch {
 
   void try_predictor(int predictor, float side_bits, bool with_banks) {
     f32x8 energies = {};
-    subtract_prediction(predictor, edge_.values, spectrum_, area_, [&](int i, f32x8 rest) {
+    subtract_prediction(predictor, edge_.values, spectrum_, AREA, [&](int i, f32x8 rest) {
       store(residual_ + i, rest);
       energies += rest * rest;
     });
     const float energy = lane_sum(energies);
-    const Context known = context_.given(predictor);
-    const Costs kind_bits(known.distribution(model_.kind, offsets_));
+    const Context known(context_, predictor);
+    const Costs kind_bits(known, model_.kind, offsets_);
     trial_->count = 0;
     offer(predictor, EMPTY, energy, side_bits + kind_bits[EMPTY]);
     if (energy < 2) return;
 
-    const int side = model_.rotated, count = significant(residual_, area_);
+    const int side = model_.rotated, count = significant(residual_, AREA);
     alignas(32) float rotated[MAX_ROTATED];
     analysis_.rotate(predictor, residual_, rotated);
     RoughCost rough[2];
-    for (int i = 0; i < side; i += 8) rough[0].add(load<f32x8>(residual_ + i)), rough[1].add(load<f32x8>(rotated + i));
-    const float lead = rough[0].total() - rough[1].total() + lambda_ * (kind_bits[SEPARABLE] - kind_bits[ROTATED]);
+    for (int i = 0; i < side; i += 8)
+      rough[0].add(load<f32x8>(residual_ + i)), rough[1].add(load<f32x8>(rotated + i));
+    const float lead =
+        rough[0].total() - rough[1].total() + lambda_ * (kind_bits[SEPARABLE] - kind_bits[ROTATED]);
     if (lead < DSKIP * effort_.margin)
       try_orthogonal(predictor, SEPARABLE, count, known, energy, side_bits + kind_bits[SEPARABLE]);
     if (-lead <= DSKIP * effort_.margin) {
       std::copy_n(rotated, side, residual_.values);
-      try_orthogonal(predictor, ROTATED, count > side ? count : significant(residual_, side), known, energy, side_bits + kind_bits[ROTATED]);
+      try_orthogonal(predictor, ROTATED, count > side ? count : significant(residual_, side), known,
+                     energy, side_bits + kind_bits[ROTATED]);
     }
-    if (with_banks && bits < effort_.bank_limit) try_banks(predictor, known, energy, side_bits, kind_bits);
+    if (with_banks && bits < effort_.bank_limit)
+      try_banks(predictor, known, energy, side_bits, kind_bits);
   }
 
-  void try_orthogonal(int predictor, int kind, int count, const Context& known, float energy, float side_bits) {
+  void try_orthogonal(int predictor, int kind, int count, const Context& known, float energy,
+                      float side_bits) {
     if (!count) return;
     const LevelModel& levels = model_.levels[kind - SEPARABLE];
-    const Costs last(known.distribution(levels.last, offsets_));
+    const Costs last(known, levels.last, offsets_);
     const Expectations fresh(levels, known, offsets_, count);
-    const float estimate = energy + lambda_ * side_bits + trellis_.search(residual_, count, fresh, last);
+    const float estimate =
+        energy + lambda_ * side_bits + trellis_.search(residual_, count, fresh, last);
     if (!(estimate < least_ + SLACK)) return;
     const Outcome outcome = trellis_.finish(fresh, last, *trial_);
     offer(predictor, kind, energy + outcome.change, side_bits + outcome.bits);
   }
 
-  void try_banks(int predictor, const Context& known, float energy, float side_bits, const Costs& kind_bits) {
+  void try_banks(int predictor, const Context& known, float energy, float side_bits,
+                 const Costs& kind_bits) {
     if (model_.banks.empty()) return;
-    int32_t prediction[MAX_AREA];
+    int32_t prediction[AREA];
     predict(model_, around_, edge_.values, predictor, best_->gains, prediction);
-    for (int i = 0; i < area_; i += 8)
+    for (int i = 0; i < AREA; i += 8)
       store(spare_ + i, to_float(widen(target_ + i) - load<i32x8>(prediction + i)) * per_step_);
+    const float cheapest =
+        *std::min_element(kind_bits.bits + FIRST_BANK, kind_bits.bits + model_.kind.size());
     for (int k = 0; k < int(model_.banks.size()); k++) {
       const float bank_bits = side_bits + kind_bits[FIRST_BANK + k] - effort_.tensor_bonus;
-      SparseSearch search(model_.banks[k], analysis_.banks[k], known, offsets_, spare_, lambda_, effort_.mrnsd_steps);
+      if (kind_bits[FIRST_BANK + k] > cheapest + effort_.bank_bits) continue;
+      const Bank& bank = model_.banks[k];
+      const int anchor = anchor_of<SIDE>(bank, prediction);
+      if (anchor) turn<SIDE>(bank, SIDE - anchor, spare_.values, residual_.values);
+      SparseSearch search(bank, analysis_.banks[k], known, offsets_, anchor ? residual_ : spare_,
+                          lambda_, effort_.mrnsd_steps);
       // The first entry must go a fair part of the way to the best cost so far.
       if (!search.solve(HOPE * std::min(0.f, least_ - energy - lambda_ * bank_bits))) continue;
       const Outcome outcome = search.finish(*trial_);

@@ -1,5 +1,6 @@
 // One plane of a tile: its samples, and what is known about each 4×4 unit.
 #pragma once
+#include <cstddef>
 #include <span>
 #include <vector>
 
@@ -23,15 +24,18 @@ struct Picture {
   std::span<const View<int32_t>> sides;
 
   int count() const { return int(planes.size()); }
-  Picture part(int first, int count) const { return {planes.subspan(first, count), sides.subspan(first, count)}; }
+  Picture part(int first, int count) const {
+    return {planes.subspan(first, count), sides.subspan(first, count)};
+  }
 };
 
 struct alignas(8) Unit {
-  uint8_t shape;  // plus one; zero while the unit is not decoded, or outside the tile
+  uint8_t size;  // its index plus one; zero while the unit is not decoded, or outside the tile
   uint8_t predictor, kind;
   uint8_t density;  // the logarithm of its patch's coefficients per sample
-  int8_t gains[GUIDES];
+  std::int8_t gains[GUIDES];
   uint8_t edges;  // 1: a patch's left edge, 2: its top edge
+  uint8_t spare;
 };
 
 // What the restoration filter is told about a unit, packed into an int32.
@@ -47,106 +51,87 @@ struct Side {
   int step() const { return std::min(bits >> 13 & 511, STEP_COUNT - 1); }
 };
 
-template <int WIDTH, class T>
-INLINE void copy_rows_of(T* to, std::ptrdiff_t to_stride, const T* from, std::ptrdiff_t from_stride,
-                         int height) {
-  for (int y = 0; y < height; y++)
-    std::memcpy(to + y * to_stride, from + y * from_stride, WIDTH * sizeof(T));
-}
+// A view of samples whose memory goes on to whole blocks, for patches that hang over the border.
+struct Samples : View<int16_t> {
+  int16_t* at(int x, int y) const { return row(y) + x; }
 
-template <class T>
-INLINE void copy_patch(T* to, std::ptrdiff_t to_stride, const T* from, std::ptrdiff_t from_stride,
-                       Shape shape) {
-  switch (shape.width) {
-    case 4: return copy_rows_of<4>(to, to_stride, from, from_stride, shape.height);
-    case 8: return copy_rows_of<8>(to, to_stride, from, from_stride, shape.height);
-    case 16: return copy_rows_of<16>(to, to_stride, from, from_stride, shape.height);
-    default: return copy_rows_of<32>(to, to_stride, from, from_stride, shape.height);
-  }
-}
-
-// Samples, with room for patches that hang over the right and the bottom border.
-class Samples {
- public:
-  const int width, height, stride;
-
-  Samples(int width, int height)
-      : width(width),
-        height(height),
-        stride(round_up(width, BLOCK) + 16),  // no power of two, which would crowd the cache
-        values_(size_t(stride) * round_up(height, BLOCK)) {}
-
-  int16_t* at(int x, int y) { return values_.data() + y * stride + x; }
-  const int16_t* at(int x, int y) const { return values_.data() + y * stride + x; }
-
-  void get(Place place, int16_t* patch) const {
-    Shape shape = SHAPES[place.shape];
-    copy_patch(patch, shape.width, at(place.x, place.y), stride, shape);
+  template <int SIDE>
+  INLINE void get(Place place, int16_t* patch) const {
+    const int16_t* from = at(place.x, place.y);
+    for (size_t y = 0; y < SIDE; y++, from += stride) copy_row<SIDE>(patch + y * SIDE, from);
   }
 
-  void put(Place place, const int16_t* patch) {
-    Shape shape = SHAPES[place.shape];
-    copy_patch(at(place.x, place.y), stride, patch, shape.width, shape);
+  template <int SIDE>
+  INLINE void put(Place place, const int16_t* patch) const {
+    int16_t* to = at(place.x, place.y);
+    for (size_t y = 0; y < SIDE; y++, to += stride) copy_row<SIDE>(to, patch + y * SIDE);
   }
 
   // Repeats the last column and the last row over the room outside.
-  void extend() {
-    for (int y = 0; y < height; y++) std::fill(at(width, y), at(stride, y), *at(width - 1, y));
-    for (int y = height; y % BLOCK; y++) std::copy_n(at(0, y - 1), stride, at(0, y));
+  void extend() const {
+    const int room = round_up(width, BLOCK);
+    for (int y = 0; y < height; y++) std::fill(at(width, y), at(room, y), *at(width - 1, y));
+    for (int y = height; y % BLOCK; y++) std::copy_n(row(y - 1), room, row(y));
   }
 
   bool holds(Place place) const { return place.x < width && place.y < height; }
 
-  // The part of a patch that lies inside.
-  Shape inside(Place place) const {
-    Shape shape = SHAPES[place.shape];
-    return {std::min(shape.width, width - place.x), std::min(shape.height, height - place.y)};
-  }
-
  private:
-  std::vector<int16_t> values_;
+  template <int SIDE>
+  static INLINE void copy_row(int16_t* to, const int16_t* from) {
+    if constexpr (SIDE < 16)
+      std::memcpy(to, from, 2 * SIDE);
+    else
+      for (int x = 0; x < SIDE; x += 16) store(to + x, load<i16x16>(from + x));
+  }
 };
 
 class Plane : public Samples {
  public:
   const Role role;
-  const int unit_stride;
+  const std::ptrdiff_t unit_stride;
+  const int inverse_width, inverse_height;
   const Plane* guides[GUIDES] = {};  // earlier planes, from which this one may be predicted
   int guide_count = 0;
   int usual_density = 0;  // a running mean over the blocks so far
 
-  Plane(int width, int height, Role role)
-      : Samples(width, height),
+  Plane(View<int16_t> samples, Role role)
+      : Samples{samples},
         role(role),
         unit_stride(round_up(width, BLOCK) / UNIT + BORDER),
-        units_(size_t(unit_stride) * (round_up(height, BLOCK) / UNIT + BORDER)) {}
+        inverse_width((1 << 20) / width),
+        inverse_height((1 << 20) / height),
+        units_(unit_stride * (round_up(height, BLOCK) / UNIT + BORDER)) {}
 
   // The unit at a sample; those round the plane, as far as an edge reaches, stay zero.
-  Unit* unit(int x, int y) { return &units_[(y / UNIT + 1) * unit_stride + x / UNIT + 1]; }
+  Unit* unit(int x, int y) {
+    return &units_[(unsigned(y) / UNIT + 1) * unit_stride + unsigned(x) / UNIT + 1];
+  }
   const Unit* unit(int x, int y) const { return const_cast<Plane*>(this)->unit(x, y); }
 
-  Shape units_inside(Place place) const {
-    Shape part = inside(place);
-    return {(part.width + UNIT - 1) / UNIT, (part.height + UNIT - 1) / UNIT};
-  }
-
-  void mark(Place place, Unit value) {
-    Shape count = units_inside(place);
+  template <int SIDE>
+  INLINE void mark(Place place, Unit value) {
+    constexpr uint64_t LEFT = uint64_t{1} << 8 * offsetof(Unit, edges), TOP = 2 * LEFT;
+    const auto bits = load<uint64_t>(&value);
     Unit* row = unit(place.x, place.y);
-    for (int y = 0; y < count.height; y++, row += unit_stride) {
-      value.edges = y ? 0 : 2;
-      std::fill_n(row, count.width, value);
-      row->edges |= 1;
-    }
+    auto fill = [&](int columns, int rows) __attribute__((always_inline)) {
+      for (int y = 0; y < rows; y++, row += unit_stride)
+        for (int x = 0; x < columns; x++) store(row + x, bits | (y ? 0 : TOP) | (x ? 0 : LEFT));
+    };
+    if (SIDE == UNIT || (place.x + SIDE <= width && place.y + SIDE <= height)) [[likely]]
+      return fill(SIDE / UNIT, SIDE / UNIT);
+    fill((std::min(SIDE, width - place.x) + UNIT - 1) / UNIT,
+         (std::min(SIDE, height - place.y) + UNIT - 1) / UNIT);
   }
 
-  int mean_density(Place place) const {
-    Shape count = units_inside(place);
-    int sum = 0;
+  // Units outside the plane count as zero.
+  template <int SIDE>
+  INLINE int mean_density(Place place) const {
+    unsigned sum = 0;
     const Unit* row = unit(place.x, place.y);
-    for (int y = 0; y < count.height; y++, row += unit_stride)
-      for (int x = 0; x < count.width; x++) sum += row[x].density;
-    return sum / count.area();
+    for (int y = 0; y < SIDE / UNIT; y++, row += unit_stride)
+      UNROLL for (int x = 0; x < SIDE / UNIT; x++) sum += row[x].density;
+    return int(sum / (SIDE * SIDE / (UNIT * UNIT)));
   }
 
  private:

@@ -8,25 +8,23 @@
 
 namespace tcodec {
 
-// Cumulative tables have 16 entries, of which the last is 2^TABLE_BITS.
-constexpr int TABLE_BITS = 15;
-
 class Writer {
  public:
   static constexpr bool READS = false;
 
-  int symbol(const int32_t* frequencies, int total, int value) {
-    int start = 0;
-    for (int i = 0; i < value; i++) start += frequencies[i];
-    put(range_ / total, start, frequencies[value]);
+  // `ends` holds the running sums of the frequencies, and then the total up to a whole vector.
+  template <int VECTORS>
+  INLINE int symbol(const i32x8* ends, int total, int value) {
+    const int start = value ? ends[(value - 1) / 8][(value - 1) % 8] : 0;
+    put(range_ / total, start, ends[value / 8][value % 8] - start);
     return value;
   }
 
-  int table_symbol(i32x8 low, i32x8 high, int value) {
-    int32_t ends[17] = {};
-    store(ends + 1, low), store(ends + 9, high);
-    put(range_ >> TABLE_BITS, ends[value], ends[value + 1] - ends[value]);
-    return value;
+  // Codes the interval from `start` to `end` of 2^`total_bits` if it is the one wanted. A reader
+  // must have been offered those below it.
+  INLINE bool offer(int start, int end, int total_bits, bool wanted) {
+    if (wanted) put(range_ >> total_bits, start, end - start);
+    return wanted;
   }
 
   int bits(int count, int value) {
@@ -52,7 +50,7 @@ class Writer {
   uint64_t low_ = 0, range_ = ~uint64_t{0};
   std::vector<uint8_t> bytes_;
 
-  void put(uint64_t unit, int start, int size) {
+  void put(uint64_t unit, unsigned start, unsigned size) {
     advance(unit * start);
     range_ = unit * size;
     if (range_ >> 32 == 0) emit(), range_ <<= 32;
@@ -77,27 +75,31 @@ class Reader {
 
   explicit Reader(std::span<const uint8_t> bytes) : bytes_(bytes) { refill(), refill(); }
 
-  INLINE int symbol(const int32_t* frequencies, int total, int) {
-    uint64_t unit = range_ / total;
-    int position = locate(unit, total), start = 0, value = 0;
-    while (start + frequencies[value] <= position) start += frequencies[value++];
-    take(unit, start, frequencies[value]);
-    return value;
+  template <int VECTORS>
+  INLINE int symbol(const i32x8* ends, int total, int) {
+    const uint64_t unit = range_ / unsigned(total);
+    const i32x8 position = splat(locate(unit, total));
+    int32_t bounds[8 * VECTORS + 1];
+    unsigned above = bounds[0] = 0;
+    UNROLL for (int v = 0; v < VECTORS; v++) {
+      store(bounds + 1 + 8 * v, ends[v]);
+      above |= lane_bits(ends[v] > position) << 8 * v;
+    }
+    const size_t value = std::countr_zero(above);
+    take(unit, bounds[value], bounds[value + 1] - bounds[value]);
+    return int(value);
   }
 
-  INLINE int table_symbol(i32x8 low, i32x8 high, int) {
-    int32_t ends[17];
-    ends[0] = 0, store(ends + 1, low), store(ends + 9, high);
-    uint64_t unit = range_ >> TABLE_BITS;
-    i32x8 position = splat(locate(unit, 1 << TABLE_BITS));
-    int value = std::countr_zero(lane_bits(low > position) | lane_bits(high > position) << 8);
-    take(unit, ends[value], ends[value + 1] - ends[value]);
-    return value;
+  INLINE bool offer(unsigned start, unsigned end, int total_bits, bool) {
+    const uint64_t unit = range_ >> total_bits;
+    if (offset_ >= unit * end) return false;
+    take(unit, start, end - start);
+    return true;
   }
 
   INLINE int bits(int count, int) {
     uint64_t unit = range_ >> count;
-    int value = count == 1 ? offset_ >= unit : locate(unit, 1 << count);
+    int value = locate(unit, 1 << count);
     take(unit, value, 1);
     return value;
   }
@@ -111,13 +113,19 @@ class Reader {
     return int(std::min<uint64_t>(offset_ / unit, total - 1));
   }
 
-  INLINE void take(uint64_t unit, int start, int size) {
+  INLINE void take(uint64_t unit, unsigned start, unsigned size) {
     offset_ -= unit * start;
     range_ = unit * size;
-    if (range_ >> 32 == 0) refill(), range_ <<= 32;
+    if (range_ >> 32 == 0) [[unlikely]]
+      refill(), range_ <<= 32;
   }
 
   INLINE void refill() {
+    if (next_ + 4 <= bytes_.size()) [[likely]] {
+      offset_ = offset_ << 32 | __builtin_bswap32(load<uint32_t>(&bytes_[next_]));
+      next_ += 4;
+      return;
+    }
     for (int i = 0; i < 4; i++, next_++)
       offset_ = offset_ << 8 | (next_ < bytes_.size() ? bytes_[next_] : 0);
   }

@@ -8,22 +8,27 @@ namespace tcodec {
 // A row of cells: for each pair of channels, one int32 per cell.
 class CellRow {
  public:
-  CellRow(int channels, int cells) : stride_(round_up(cells, 16) + 24), pairs_(channels / 2 * stride_) {}
+  CellRow(int channels, int cells)
+      : stride_(round_up(cells, 16) + 24), pairs_(channels / 2 * stride_ / 8) {}
 
   int stride() const { return stride_; }
-  int32_t* pair(int index) { return pairs_.data() + index * stride_; }
-  const int32_t* pair(int index) const { return pairs_.data() + index * stride_; }
+  int32_t* pair(int index) { return reinterpret_cast<int32_t*>(pairs_.data()) + index * stride_; }
+  const int32_t* pair(int index) const { return const_cast<CellRow*>(this)->pair(index); }
 
  private:
   int stride_;
-  std::vector<int32_t> pairs_;
+  std::vector<i32x8> pairs_;
 };
 
 // Makes the network's inputs for a span of cells.
 class FilterInputs {
  public:
   FilterInputs(Picture picture, int first_cell, int cells)
-      : picture_(picture), first_(first_cell), cells_(cells), lines_(6, cells + 2), units_(2 * (3 * picture.count() + 1), cells) {}
+      : picture_(picture),
+        first_(first_cell),
+        cells_(cells),
+        lines_(6, cells + 2),
+        units_(4 * picture.count(), cells + 2) {}
 
   void fill(int cell_y, CellRow& row) {
     const int count = picture_.count();
@@ -31,41 +36,54 @@ class FilterInputs {
     if (unit_y != unit_y_) spread_units(unit_y_ = unit_y);
     for (int p = 0; p < count; p++) {
       sum_rows(picture_.planes[p], cell_y);
-      const int32_t *sums = lines_.pair(2), *inverses = units_.pair(3 * p);
-      const int32_t* sides = units_.pair(3 * p + 1 + (cell_y & 1));
-      for (int x = 0; x < cells_; x += 8) {
+      const int32_t *sums = lines_.pair(2), *lines[2] = {lines_.pair(0) + 1, lines_.pair(1) + 1};
+      const int32_t *sides = units_.pair(2 * p) + (first_ & 1),
+                    *inverses = units_.pair(2 * p + 1) + (first_ & 1);
+      int32_t *out = row.pair(3 * p), *shared = p ? nullptr : row.pair(3 * count);
+      const size_t stride = row.stride();
+      // A unit's left edge touches its even cells, and its top edge its even rows.
+      const i32x8 left_edges = ~(LANES + first_) & 1, top_edges = splat(cell_y & 1 ? 0 : 2);
+      for (size_t x = 0, cells = cells_; x < cells; x += 8) {
         // The 6×6 blur, 64 times over, is taken off: the network sees detail, in 128ths of a step.
         const i32x8 blur = pair_products(load<i32x8>(sums + x), splat(0x10001)) +
                            pair_products(load<i32x8>(sums + x + 1), splat(0x20002)) +
                            pair_products(load<i32x8>(sums + x + 2), splat(0x10001));
         const auto inverse = load<i32x8>(inverses + x);
-        auto detail = [&](i32x8 sample) { return vclamp((sample * 4 - (blur >> 4)) * inverse >> 10, -8191, 8191); };
+        auto detail = [&](i32x8 sample) { return (sample * 4 - (blur >> 4)) * inverse >> 10; };
         for (int line = 0; line < 2; line++) {
-          const auto samples = load<i32x8>(lines_.pair(line) + x + 1);
-          store(row.pair(3 * p + line) + x, make_pairs(detail(samples << 16 >> 16), detail(samples >> 16)));
+          const auto samples = load<i32x8>(lines[line] + x);
+          store(out + line * stride + x,
+                vmin(vmax((i16x16)make_pairs(detail(samples << 16 >> 16), detail(samples >> 16)),
+                          -LIMIT),
+                     LIMIT));
         }
-        store(row.pair(3 * p + 2) + x, load<i32x8>(sides + x));
-        if (p == 0)
-          store(row.pair(3 * count) + x, make_pairs(load<i32x8>(units_.pair(3 * count) + x), blur >> 9));
+        const auto side = load<i32x8>(sides + x);
+        store(out + 2 * stride + x,
+              (((side & left_edges) << 8) + ((side & top_edges) << 7)) | (side >> 5 & 255) << 18);
+        if (shared) store(shared + x, make_pairs(((side >> 13 & 511) - 224) * 4, blur >> 9));
       }
     }
   }
 
  private:
+  static constexpr i16x16 LIMIT = i16x16{} + 4095;
   Picture picture_;
   int first_, cells_, unit_y_ = -1;
   CellRow lines_;  // a cell's two rows of samples, and the weighted sum of six rows
-  CellRow units_;  // for each plane, the inverse step and the side channels of even and odd rows
+  CellRow units_;  // for each plane, the side information and the inverse step
 
   void sum_rows(View<int16_t> plane, int cell_y) {
     const int16_t* rows[6];
-    for (int i = 0; i < 6; i++) rows[i] = plane.row(std::clamp(2 * cell_y - 2 + i, 0, plane.height - 1));
+    for (int i = 0; i < 6; i++)
+      rows[i] = plane.row(std::clamp(2 * cell_y - 2 + i, 0, plane.height - 1));
     const int left = 2 * first_ - 2, length = 2 * cells_ + 4;
     const int begin = std::max(0, -left), end = std::min(length, plane.width - left);
-    auto put = [&]<class V>(int i, int x) {
+    char* const lines[3] = {(char*)lines_.pair(0), (char*)lines_.pair(1), (char*)lines_.pair(2)};
+    auto put = [&]<class V>(size_t i, size_t x) {
       auto at = [&](int row) { return load<V>(rows[row] + x); };
-      const V values[3] = {at(2), at(3), V(at(0) + at(1) + (at(2) + at(3)) * int16_t{2} + at(4) + at(5))};
-      for (int line = 0; line < 3; line++) store(reinterpret_cast<char*>(lines_.pair(line)) + 2 * i, values[line]);
+      const V values[3] = {at(2), at(3),
+                           V(at(0) + at(1) + (at(2) + at(3)) * int16_t{2} + at(4) + at(5))};
+      for (int line = 0; line < 3; line++) store(lines[line] + 2 * i, values[line]);
     };
     int i = 0;
     for (; i < begin; i++) put.operator()<int16_t>(i, 0);
@@ -75,18 +93,14 @@ class FilterInputs {
   }
 
   void spread_units(int unit_y) {
-    for (int p = picture_.count() - 1; p >= 0; p--) {
-      const View<int32_t> sides = picture_.sides[p];
-      const int32_t* row = sides.row(unit_y);
-      int32_t *inverses = units_.pair(3 * p), *even = units_.pair(3 * p + 1), *odd = units_.pair(3 * p + 2);
-      int32_t* steps = units_.pair(3 * picture_.count());
-      for (int x = 0; x < cells_; x++) {
-        const int cell = first_ + x;
-        const Side side{row[std::clamp(cell >> 1, 0, sides.width - 1)]};
-        inverses[x] = INVERSE_STEPS[side.step()];
-        odd[x] = (side.edges() & ~cell & 1) << 8 | side.density() << 18;
-        even[x] = odd[x] + ((side.edges() & 2) << 7);
-        steps[x] = (side.step() - 224) * 4;
+    for (int p = 0; p < picture_.count(); p++) {
+      const int32_t* row = picture_.sides[p].row(unit_y);
+      int32_t *sides = units_.pair(2 * p), *inverses = units_.pair(2 * p + 1);
+      const int first = first_ >> 1, last = picture_.sides[p].width - 1;
+      for (size_t i = 0, count = cells_ / 2 + 1; i < count; i++) {
+        const Side side{row[std::clamp(first + int(i), 0, last)]};
+        store(sides + 2 * i, uint32_t(side.bits) * uint64_t{0x100000001});
+        store(inverses + 2 * i, INVERSE_STEPS[side.step()] * uint64_t{0x100000001});
       }
     }
   }
@@ -98,8 +112,13 @@ class FilterRows {
   static constexpr int WEIGHT_BITS = 11;
 
   FilterRows(const Filter& filter, Picture picture, int first_cell, int cells, int first_row)
-      : filter_(filter), inputs_(picture, first_cell - filter.halo, cells + 2 * filter.halo), cells_(cells + 2 * filter.halo), next_(first_row - filter.halo), made_(filter.layers.size() + 1) {
-    for (const Layer& layer : filter.layers) rings_.emplace_back(layer.side, CellRow(layer.inputs, cells_));
+      : filter_(filter),
+        inputs_(picture, first_cell - filter.halo, cells + 2 * filter.halo),
+        cells_(cells + 2 * filter.halo),
+        next_(first_row - filter.halo),
+        made_(filter.layers.size() + 1) {
+    for (const Layer& layer : filter.layers)
+      rings_.emplace_back(layer.side, CellRow(layer.inputs, cells_));
     rings_.emplace_back(1, CellRow(4 * picture.count(), cells_));
   }
 
@@ -130,31 +149,35 @@ class FilterRows {
     for (int i = 0; i < depth; i++) cells -= filter_.layers[i].side - 1;
     const int16_t floor = depth == int(filter_.layers.size()) ? INT16_MIN : 0;
     int x = 0;
-    for (; x + 8 < cells; x += 16) convolve<2>(layer, taps, x, floor, out);
-    if (x < cells) convolve<1>(layer, taps, x, floor, out);
+    for (; x + 8 < cells; x += 16)
+      (layer.group == 6 ? convolve<6, 2> : convolve<4, 2>)(layer, taps, x, floor, out);
+    if (x < cells) (layer.group == 6 ? convolve<6, 1> : convolve<4, 1>)(layer, taps, x, floor, out);
   }
 
-  template <int VECTORS>
-  static INLINE void convolve(const Layer& layer, const int32_t* const* taps, int x, int16_t floor, CellRow& out) {
+  template <int GROUP, int VECTORS>
+  static void convolve(const Layer& layer, const int32_t* const* taps, int x, int16_t floor,
+                       CellRow& out) {
     const int32_t* weights = layer.weights.data();
-    const int stride = out.stride(), pairs = layer.inputs / 2, tap_count = layer.side * layer.side;
-    for (int output = 0; output < layer.outputs; output += 4) {
-      i32x8 sums[4][VECTORS];
-      for (int o = 0; o < 4; o++)
+    const size_t stride = out.stride(), pairs = layer.inputs / 2,
+                 tap_count = layer.side * layer.side;
+    for (int output = 0; output < layer.outputs; output += GROUP) {
+      i32x8 sums[GROUP][VECTORS];
+      for (int o = 0; o < GROUP; o++)
         for (int v = 0; v < VECTORS; v++)
           sums[o][v] = splat((2 * layer.bias[output + o] + 1) * (1 << (WEIGHT_BITS - 1)));
-      for (int tap = 0; tap < tap_count; tap++) {
+      for (size_t tap = 0; tap < tap_count; tap++) {
         const int32_t* in = taps[tap] + x;
-        for (int pair = 0; pair < pairs; pair++, in += stride, weights += 4)
-          for (int o = 0; o < 4; o++)
+        for (size_t pair = 0; pair < pairs; pair++, in += stride, weights += GROUP)
+          for (int o = 0; o < GROUP; o++)
             for (int v = 0; v < VECTORS; v++)
               sums[o][v] += pair_products(load<i32x8>(in + 8 * v), splat(weights[o]));
       }
-#pragma GCC unroll 2
-      for (int o = 0; o < 4; o += 2)
+#pragma GCC unroll 4
+      for (int o = 0; o < GROUP; o += 2)
 #pragma GCC unroll 2
         for (int v = 0; v < VECTORS; v++) {
-          const auto both = (i16x16)make_pairs(sums[o][v] >> WEIGHT_BITS, sums[o + 1][v] >> WEIGHT_BITS);
+          const auto both =
+              (i16x16)make_pairs(sums[o][v] >> WEIGHT_BITS, sums[o + 1][v] >> WEIGHT_BITS);
           store(out.pair((output + o) / 2) + x + 8 * v, vmax(both, i16x16{} + floor));
         }
     }
@@ -170,7 +193,9 @@ class Corrections {
     const int apart = count % 2 == 0 && model.filters[count - 1].layers.empty();
     for (auto [first, size] : {std::pair{0, apart}, std::pair{apart, count - apart}})
       if (size && !model.filters[size - 1].layers.empty())
-        groups_.push_back({first, size, FilterRows(model.filters[size - 1], picture.part(first, size), first_cell, cells, first_row)});
+        groups_.push_back({first, size,
+                           FilterRows(model.filters[size - 1], picture.part(first, size),
+                                      first_cell, cells, first_row)});
   }
 
   void advance() {
@@ -181,7 +206,9 @@ class Corrections {
   }
 
   // One int16 for each sample of a line of the current row of cells; null if there is no filter.
-  const int16_t* line(int plane, int line) const { return reinterpret_cast<const int16_t*>(lines_[2 * plane + line]); }
+  const int16_t* line(int plane, int line) const {
+    return reinterpret_cast<const int16_t*>(lines_[2 * plane + line]);
+  }
 
  private:
   struct Group {

@@ -15,6 +15,7 @@ static_assert(std::endian::native == std::endian::little, "pairs of int16 are re
 
 using std::int16_t, std::int32_t, std::int64_t, std::size_t;
 using std::uint16_t, std::uint32_t, std::uint64_t, std::uint8_t;
+using i8x16 = std::int8_t __attribute__((vector_size(16)));
 using i16x8 = int16_t __attribute__((vector_size(16)));
 using i16x16 = int16_t __attribute__((vector_size(32)));
 using u16x16 = uint16_t __attribute__((vector_size(32)));
@@ -24,6 +25,8 @@ using f32x4 = float __attribute__((vector_size(16)));
 using f32x8 = float __attribute__((vector_size(32)));
 
 #define INLINE inline __attribute__((always_inline))
+#define NOINLINE __attribute__((noinline))
+#define UNROLL _Pragma("GCC unroll 16")
 
 template <class V>
 INLINE V load(const void* from) {
@@ -58,8 +61,8 @@ constexpr i32x8 LANES = {0, 1, 2, 3, 4, 5, 6, 7};
 
 template <class V, class Combine>
 INLINE auto fold(V v, Combine combine) {
-  auto half = combine(__builtin_shufflevector(v, v, 0, 1, 2, 3),
-                      __builtin_shufflevector(v, v, 4, 5, 6, 7));
+  auto half =
+      combine(__builtin_shufflevector(v, v, 0, 1, 2, 3), __builtin_shufflevector(v, v, 4, 5, 6, 7));
   half = combine(half, __builtin_shufflevector(half, half, 2, 3, 0, 1));
   return combine(half, __builtin_shufflevector(half, half, 1, 0, 3, 2))[0];
 }
@@ -109,6 +112,35 @@ INLINE i32x8 widen(const int16_t* from) {
 #endif
 }
 
+INLINE i16x16 widen(const std::int8_t* from) {
+#if defined(__AVX2__)
+  return (i16x16)_mm256_cvtepi8_epi16(load<__m128i>(from));
+#else
+  return __builtin_convertvector(load<i8x16>(from), i16x16);
+#endif
+}
+
+// The sums of neighbouring lanes, within each half: two of `a`, then two of `b`.
+INLINE i32x8 neighbour_sums(i32x8 a, i32x8 b) {
+  return __builtin_shufflevector(a, b, 0, 2, 8, 10, 4, 6, 12, 14) +
+         __builtin_shufflevector(a, b, 1, 3, 9, 11, 5, 7, 13, 15);
+}
+
+// The lane sums of eight vectors.
+INLINE i32x8 lane_sums(const i32x8* v) {
+  const i32x8 a = neighbour_sums(neighbour_sums(v[0], v[1]), neighbour_sums(v[2], v[3]));
+  const i32x8 b = neighbour_sums(neighbour_sums(v[4], v[5]), neighbour_sums(v[6], v[7]));
+  return __builtin_shufflevector(a, b, 0, 1, 2, 3, 8, 9, 10, 11) +
+         __builtin_shufflevector(a, b, 4, 5, 6, 7, 12, 13, 14, 15);
+}
+
+INLINE i32x8 running_sums(i32x8 v) {
+  constexpr i32x8 ZERO = {};
+  v += __builtin_shufflevector(v, ZERO, 8, 0, 1, 2, 8, 4, 5, 6);
+  v += __builtin_shufflevector(v, ZERO, 8, 8, 0, 1, 8, 8, 4, 5);
+  return v + (__builtin_shufflevector(v, v, 3, 3, 3, 3, 3, 3, 3, 3) & (LANES > 3));
+}
+
 // Saturates.
 INLINE i16x8 narrow(i32x8 v) {
 #if defined(__SSE2__)
@@ -146,5 +178,8 @@ INLINE V round_shift(V v, int bits) {
   return (v + (1 << (bits - 1))) >> bits;
 }
 
-inline float knob(const char* name, float value) { auto s = getenv(name); return s ? atof(s) : value; }
+inline float knob(const char* name, float value) {
+  auto s = getenv(name);
+  return s ? atof(s) : value;
+}
 }  // namespace tcodec

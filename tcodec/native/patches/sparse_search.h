@@ -22,12 +22,13 @@ class SparseSearch {
         unit_(bank.scale / 64.f),
         lift_(bank.offset / 16.f),
         mrnsd_steps_(mrnsd_steps),
-        count_bits_(context.distribution(bank.count, offsets)),
-        level_bits_(context.distribution(bank.level, offsets)) {
+        count_bits_(context, bank.count, offsets),
+        level_bits_(context, bank.level, offsets) {
     analysis.correlate(residual, start_);
-    const Costs atom_bits(context.distribution(bank.atom, offsets));
+    const Costs atom_bits(context, bank.atom, offsets);
     for (int i = 0, atom = 0; i < size_; i += 8, atom = atom + 8 == bank.radix() ? 0 : atom + 8) {
-      store(prices_ + i, (load<f32x8>(atom_bits.bits + atom) + load<f32x8>(&analysis.shift_bits[i])) * lambda);
+      store(prices_ + i,
+            (load<f32x8>(atom_bits.bits + atom) + load<f32x8>(&analysis.shift_bits[i])) * lambda);
       store(left_ + i, load<f32x8>(start_ + i));
     }
   }
@@ -38,7 +39,8 @@ class SparseSearch {
     if (lambda_ * (count_bits_[0] + level_bits(1)) - next.worth >= hope) return false;
     for (int round = 0; round < 2 * bank_.count.size(); round++) {
       int added = 0;
-      for (int wanted = 1 + count_ / 2; added < wanted && pays(next); added++) next = add(next.entry);
+      for (int wanted = 1 + count_ / 2; added < wanted && pays(next); added++)
+        next = add(next.entry);
       if (!added) break;
       if (mrnsd_steps_ && count_ > 1) next = descend();
     }
@@ -50,7 +52,8 @@ class SparseSearch {
     int order[MAX_SYMBOLS];
     for (int i = 0; i < count_; i++) {
       int at = i;
-      for (; at && entries_[order[at - 1]] % radix > entries_[i] % radix; at--) order[at] = order[at - 1];
+      for (; at && entries_[order[at - 1]] % radix > entries_[i] % radix; at--)
+        order[at] = order[at - 1];
       order[at] = i;
     }
     Outcome outcome{0, count_bits_[count_ - 1]};
@@ -60,7 +63,8 @@ class SparseSearch {
       patch.values[i] = levels_[order[i]];
       ties = i && entry % radix == patch.entries[i - 1] % radix ? ties + 1 : 0;
       outcome.change -= values_[order[i]] * (start_[entry] + left_[entry]);
-      outcome.bits += entry_prices_[order[i]] / lambda_ + level_bits(patch.values[i]) - LOG2[i] + LOG2[ties];
+      outcome.bits +=
+          entry_prices_[order[i]] / lambda_ + level_bits(patch.values[i]) - LOG2[i] + LOG2[ties];
     }
     return outcome;
   }
@@ -96,31 +100,37 @@ class SparseSearch {
     return 1 + level_bits_[token] + LEVEL_TOKENS.bits[token];
   }
 
-  float value_of(int level) const { return level ? (level + std::copysign(lift_, float(level))) * unit_ : 0; }
+  float value_of(int level) const {
+    return level ? (level + std::copysign(lift_, float(level))) * unit_ : 0;
+  }
 
   // The price of holding `count` entries rather than one fewer, apart from the entry itself.
   float place_price(int count) const {
-    return count < 2 ? 0 : lambda_ * (count_bits_[count - 1] - count_bits_[count - 2] - LOG2[count - 1]);
+    return count < 2
+               ? 0
+               : lambda_ * (count_bits_[count - 1] - count_bits_[count - 2] - LOG2[count - 1]);
   }
 
   bool pays(Entrant next) const {
     if (count_ == bank_.count.size()) return false;
     const float size = std::fabs(left_[next.entry]), shortfall = std::max(0.f, value_of(1) - size);
-    const float worth = next.worth + (mrnsd_steps_ ? ADVANCE * size * size : 0) - shortfall * shortfall;
+    const float worth =
+        next.worth + (mrnsd_steps_ ? ADVANCE * size * size : 0) - shortfall * shortfall;
     return worth > place_price(count_ + 1) + lambda_ * level_bits(1);
   }
 
   // Takes `changes` of the working set from `first` on out of the residual, and finds the entry
   // that is now worth most.
-  Entrant move(const float* changes, int count, int first = 0) {
+  INLINE Entrant move(const float* changes, int count, int first = 0) {
     i32x8 best = splat(INT32_MIN);
-    for (int i = 0; i < size_; i += 8) {
+    i32x8 entries = LANES;
+    for (size_t i = 0, size = size_; i < size; i += 8, entries += 8) {
       auto left = load<f32x8>(left_ + i);
       for (int j = 0; j < count; j++) left -= load<f32x8>(rows_[first + j] + i) * changes[j];
       store(left_ + i, left);
       // Positive floats sort as integers, and the index rides in the low bits.
       const f32x8 worth = left * left - load<f32x8>(prices_ + i) + 16.f;
-      best = vmax(best, ((i32x8)worth & -MAX_BANK_SIZE) | (LANES + i));
+      best = vmax(best, ((i32x8)worth & -MAX_BANK_SIZE) | entries);
     }
     const int entry = lane_max(best) & (MAX_BANK_SIZE - 1);
     return {entry, left_[entry] * left_[entry] - prices_[entry]};
@@ -144,7 +154,8 @@ class SparseSearch {
   }
 
   Entrant descend() {
-    alignas(32) float gram[MAX_SYMBOLS][MAX_SYMBOLS], x[MAX_SYMBOLS] = {}, gradient[MAX_SYMBOLS] = {};
+    alignas(32) float gram[MAX_SYMBOLS][MAX_SYMBOLS], x[MAX_SYMBOLS] = {},
+                                                      gradient[MAX_SYMBOLS] = {};
     float signs[MAX_SYMBOLS], changes[MAX_SYMBOLS];
     const float shared_price = place_price(count_) + lambda_ * level_bits(1);
     for (int i = 0; i < count_; i++) {

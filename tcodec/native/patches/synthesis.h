@@ -9,11 +9,10 @@ namespace tcodec {
 struct Patch {
   int gain_symbols[GUIDES], gains[GUIDES];
   int predictor, kind;
-  // Separable or rotated: the first `count` coefficients in scan order, in steps.
-  // A bank: `count` levels, and the entries that they belong to.
+  // The coefficients that are not zero, in the order in which they are coded. An orthogonal one's
+  // entry is its place in the scan, and its value a number of steps; a bank's value is a level.
   int count;
-  int entries[MAX_SYMBOLS];
-  int32_t values[MAX_AREA];
+  int32_t entries[MAX_AREA], values[MAX_AREA];
 };
 
 constexpr int BASIS_BITS = 12, ROTATION_BITS = 10, ATOM_BITS = 10;
@@ -23,103 +22,130 @@ INLINE int32_t scale_value(int value, int64_t magnitude, int bits) {
   return value < 0 ? -rounded : rounded;
 }
 
-template <int WIDTH>
-void add_separable(const ShapeModel& model, const int32_t* coefficients, int count, int32_t* sum) {
-  constexpr int VECTORS = (WIDTH + 7) / 8;
-  const int height = model.shape.height;
-  i32x8 rows[BLOCK][VECTORS];
-  int used = 0;
-  for (int i = 0; i < count; i++) {
-    if (!coefficients[i]) continue;
-    const int down = unsigned(model.scan[i]) / WIDTH, across = unsigned(model.scan[i]) % WIDTH;
-    for (; used <= down; used++) std::fill_n(rows[used], VECTORS, i32x8{});
-    for (int v = 0; v < VECTORS; v++)
-      rows[down][v] += widen(&model.across[across * WIDTH + 8 * v]) * coefficients[i];
+// Gathers coefficients of the separable basis row by row, so that zeros cost nothing.
+template <int SIDE>
+class Separable {
+ public:
+  explicit Separable(const SizeModel& model) : model_(model) {}
+
+  INLINE void add(size_t index, int32_t coefficient) {
+    const size_t position = model_.scan[index], down = position / SIDE;
+    const int16_t* wave = &model_.across[position % SIDE * SIDE];
+    const int32_t keep = -(used_ >> down & 1);
+    used_ |= 1u << down;
+    UNROLL for (int v = 0; v < VECTORS; v++) rows_[down][v] =
+        (rows_[down][v] & keep) + widen(wave + 8 * v) * coefficient;
   }
-  for (int row = 0; row < used; row++)
-    for (auto& part : rows[row]) part = round_shift(part, BASIS_BITS);
-  for (int y = 0; y < height; y += 2) {
-    i32x8 lines[2][VECTORS] = {};
-    for (int row = 0; row < used; row++)
-      for (int line = 0; line < 2; line++) {
-        const int weight = model.down[row * height + y + line];
-        for (int v = 0; v < VECTORS; v++) lines[line][v] += rows[row][v] * weight;
+
+  void add_to(int32_t* sum) {
+    constexpr int LINES = 8 / VECTORS > SIDE ? SIDE : 8 / VECTORS;
+    for (uint32_t left = used_; left; left &= left - 1)
+      for (auto& part : rows_[std::countr_zero(left)]) part = round_shift(part, BASIS_BITS);
+    for (size_t y = 0; y < SIDE; y += LINES) {
+      i32x8 lines[LINES * VECTORS] = {};
+      for (uint32_t left = used_; left; left &= left - 1) {
+        const size_t row = std::countr_zero(left);
+        const int16_t* weights = &model_.down[row * SIDE + y];
+        UNROLL for (int i = 0; i < LINES * VECTORS; i++) lines[i] +=
+            rows_[row][i % VECTORS] * int32_t(weights[i / VECTORS]);
       }
-    if constexpr (WIDTH == 4)
-      lines[0][0] = __builtin_shufflevector(lines[0][0], lines[1][0], 0, 1, 2, 3, 8, 9, 10, 11);
-    for (int v = 0; v < WIDTH / 4; v++) {
-      int32_t* to = sum + y * WIDTH + 8 * v;
-      store(to, load<i32x8>(to) + round_shift(lines[v / VECTORS][v % VECTORS], BASIS_BITS));
+      if constexpr (SIDE == 4)
+        UNROLL for (int i = 0; i < 2; i++) lines[i] =
+            __builtin_shufflevector(lines[2 * i], lines[2 * i + 1], 0, 1, 2, 3, 8, 9, 10, 11);
+      UNROLL for (int i = 0; i < LINES * SIDE / 8; i++) {
+        int32_t* to = sum + y * SIDE + 8 * i;
+        store(to, load<i32x8>(to) + round_shift(lines[i], BASIS_BITS));
+      }
     }
   }
+
+ private:
+  static constexpr int VECTORS = (SIDE + 7) / 8;
+  const SizeModel& model_;
+  uint32_t used_ = 0;  // a bit for each row that has been set
+  i32x8 rows_[SIDE][VECTORS];
+};
+
+template <int SIDE>
+void add_orthogonal(const SizeModel& model, const Patch& patch, int step, int32_t* sum) {
+  Separable<SIDE> separable(model);
+  const size_t mixed = patch.kind == ROTATED ? model.rotated : 0;
+  const int16_t* rotation = &model.rotations[patch.predictor * mixed * mixed];
+  alignas(32) int32_t leading[MAX_ROTATED];
+  for (size_t i = 0; i < mixed; i += 8) store(leading + i, i32x8{});
+  for (int i = 0; i < patch.count; i++) {
+    const size_t entry = patch.entries[i];
+    const int32_t value =
+        scale_value(patch.values[i], int64_t(std::abs(patch.values[i])) * step, 4);
+    if (entry >= mixed)
+      separable.add(entry, value);
+    else
+      for (size_t j = 0; j < mixed; j += 8)
+        store(leading + j, load<i32x8>(leading + j) + widen(rotation + entry * mixed + j) * value);
+  }
+  for (size_t i = 0; i < mixed; i++) separable.add(i, round_shift(leading[i], ROTATION_BITS));
+  separable.add_to(sum);
 }
 
-inline void add_orthogonal(const ShapeModel& model, const Patch& patch, int step, int32_t* sum) {
-  int32_t coefficients[MAX_AREA];
-  int count = patch.count;
-  for (int i = 0; i < count; i++)
-    coefficients[i] = scale_value(patch.values[i], int64_t(std::abs(patch.values[i])) * step, 4);
-  if (patch.kind == ROTATED) {
-    const int side = model.rotated;
-    const int16_t* rotation = &model.rotations[patch.predictor * side * side];
-    i32x8 mixed[MAX_ROTATED / 8] = {};
-    for (int i = 0; i < std::min(count, side); i++)
-      if (coefficients[i])
-        for (int v = 0; v < side / 8; v++)
-          mixed[v] += widen(rotation + i * side + 8 * v) * coefficients[i];
-    for (int v = 0; v < side / 8; v++)
-      store(coefficients + 8 * v, round_shift(mixed[v], ROTATION_BITS));
-    count = std::max(count, side);
+// The shift that a bank's entries count from.
+template <int SIDE>
+int anchor_of(const Bank& bank, const int32_t* prediction) {
+  if (!bank.anchored) return 0;
+  int32_t strengths[SIDE] = {};
+  if (bank.tube == Bank::HORIZONTAL) {
+    for (size_t y = 0; y < SIDE; y++, prediction += SIDE)
+      for (size_t x = 1; x < SIDE; x++) strengths[x] += std::abs(prediction[x] - prediction[x - 1]);
+  } else {
+    for (size_t y = 1; y < SIDE; y++, prediction += SIDE)
+      for (size_t x = 0; x < SIDE; x++)
+        strengths[y] += std::abs(prediction[x + SIDE] - prediction[x]);
   }
-  switch (model.shape.width) {
-    case 4: return add_separable<4>(model, coefficients, count, sum);
-    case 8: return add_separable<8>(model, coefficients, count, sum);
-    case 16: return add_separable<16>(model, coefficients, count, sum);
-    default: return add_separable<32>(model, coefficients, count, sum);
-  }
+  return int(std::max_element(strengths, strengths + SIDE) - strengths);
 }
 
-// One entry of a bank: an atom, turned round its tube. It may return `scratch`.
-INLINE const int16_t* shifted_atom(const Bank& bank, Shape shape, int entry, int16_t* scratch) {
-  const int area = shape.area(), shift = entry / bank.atom_count;
-  const int16_t* atom = &bank.atoms[entry % bank.atom_count * area];
-  if (!shift) return atom;
-  const int turn = bank.tube == Bank::VERTICAL ? shift * shape.width : shift;
-  std::copy_n(atom + area - turn, turn, scratch);
-  std::copy_n(atom, area - turn, scratch + turn);
-  if (bank.tube == Bank::HORIZONTAL)  // what left a row on the right belongs at its own start
-    for (int row = 0; row < area; row += shape.width)
-      for (int x = 0; x < shift; x++) scratch[row + x] = atom[row + shape.width - shift + x];
-  return scratch;
+// Moves a patch round a bank's tubes.
+template <int SIDE, class T>
+INLINE void turn(const Bank& bank, size_t shift, const T* patch, T* turned) {
+  const size_t down = bank.tube == Bank::VERTICAL ? shift : 0, across = shift - down;
+  T twice[2 * SIDE * SIDE];
+  for (size_t row = 0; row < 2 * SIDE; row++)
+    std::memcpy(twice + row * SIDE, patch + row / 2 * SIDE, sizeof(T) * SIDE);
+  for (size_t y = 0; y < SIDE; y++)
+    std::memcpy(turned + (y + down) % SIDE * SIDE, twice + (2 * y + 1) * SIDE - across,
+                sizeof(T) * SIDE);
 }
 
 // The t-product of a bank with a sparse tube of levels.
-inline void add_tensor(const ShapeModel& model, const Patch& patch, int step, int32_t* sum) {
+template <int SIDE>
+void add_tensor(const SizeModel& model, const Patch& patch, int step, int32_t* sum) {
+  constexpr size_t AREA = SIDE * SIDE;
   const Bank& bank = model.banks[patch.kind - FIRST_BANK];
-  const int vectors = model.shape.area() / 8;
-  i32x8 product[MAX_AREA / 8];
-  int16_t scratch[MAX_AREA];
-  std::fill_n(product, vectors, i32x8{});
+  const int anchor = anchor_of<SIDE>(bank, sum);
+  i32x8 product[AREA / 8] = {};
   for (int i = 0; i < patch.count; i++) {
     const int level = patch.values[i];
     const int32_t value =
         scale_value(level, int64_t(16 * std::abs(level) + bank.offset) * bank.scale * step, 14);
-    const int16_t* atom = shifted_atom(bank, model.shape, patch.entries[i], scratch);
-    for (int v = 0; v < vectors; v++) product[v] += widen(atom + 8 * v) * value;
+    const int16_t* atom = &bank.atoms[unsigned(patch.entries[i]) % bank.atom_count * AREA];
+    int16_t shifted[AREA];
+    turn<SIDE>(bank, (unsigned(patch.entries[i]) / bank.atom_count + anchor) % SIDE, atom, shifted);
+    for (size_t v = 0; v < AREA / 8; v++) product[v] += widen(shifted + 8 * v) * value;
   }
-  for (int v = 0; v < vectors; v++)
+  for (size_t v = 0; v < AREA / 8; v++)
     store(sum + 8 * v, load<i32x8>(sum + 8 * v) + round_shift(product[v], ATOM_BITS));
 }
 
 // Adds the patch's residual to `sum`, which holds its prediction, and clips the result.
-inline void synthesise(const ShapeModel& model, const Patch& patch, int step_index, int32_t* sum,
-                       int16_t* samples) {
+template <int SIDE>
+void synthesise(const SizeModel& model, const Patch& patch, int step_index, int32_t* sum,
+                int16_t* samples) {
   if (patch.kind >= FIRST_BANK)
-    add_tensor(model, patch, step_size(step_index), sum);
+    add_tensor<SIDE>(model, patch, step_size(step_index), sum);
   else if (patch.kind != EMPTY)
-    add_orthogonal(model, patch, step_size(step_index), sum);
-  for (int i = 0; i < model.shape.area(); i += 8)
-    store(samples + i, narrow(vclamp(load<i32x8>(sum + i), -MAX_SAMPLE, MAX_SAMPLE)));
+    add_orthogonal<SIDE>(model, patch, step_size(step_index), sum);
+  for (size_t i = 0; i < SIDE * SIDE; i += 8)
+    store(samples + i,
+          vmin(vmax(narrow(load<i32x8>(sum + i)), i16x8{} - MAX_SAMPLE), i16x8{} + MAX_SAMPLE));
 }
 
 }  // namespace tcodec

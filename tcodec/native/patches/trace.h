@@ -5,30 +5,44 @@
 namespace tcodec {
 
 struct Trace {
-  std::array<std::vector<int16_t>, SHAPE_COUNT> splits, patches;
+  std::array<std::vector<int16_t>, SIZES> splits, patches;
   int32_t levels[LEVEL_GROUPS][SCALE_COUNT][LEVEL_TOKEN_COUNT] = {};
 
-  void add_split(Place place, const Evidence& evidence, int split) {
-    add_evidence(splits[place.shape], evidence);
-    splits[place.shape].push_back(int16_t(split));
+  void add_split(int side, const Evidence& evidence, int split) {
+    add_evidence(splits[size_index(side)], evidence);
+    splits[size_index(side)].push_back(int16_t(split));
   }
 
   // The target is stored less the mean and the guides' shares, as the predictor must see it.
-  void add_patch(const Samples& source, const Surroundings& around, const Evidence& evidence, const int16_t* edge, const Patch& patch, int step) {
-    auto& row = patches[around.place.shape];
-    const int area = around.shape.area();
+  template <int SIDE>
+  void add_patch(const SizeModel& model, const Samples& source, const Surroundings<SIDE>& around,
+                 const Evidence& evidence, const int16_t* edge, const Patch& patch, int step) {
+    auto& row = patches[size_index(SIDE)];
+    constexpr int area = SIDE * SIDE;
     add_evidence(row, evidence);
-    for (int g = 0; g < GUIDES; g++) row.push_back(int16_t(g < around.guide_count ? patch.gain_symbols[g] : -1));
-    for (int value : {patch.predictor, patch.kind, patch.count, step}) row.push_back(int16_t(value));
-    row.insert(row.end(), edge, edge + around.shape.edge_length());
+    for (int g = 0; g < GUIDES; g++)
+      row.push_back(int16_t(g < around.guide_count ? patch.gain_symbols[g] : -1));
+    int anchor = 0;
+    if (patch.kind >= FIRST_BANK) {
+      int32_t prediction[area];
+      predict(model, around, edge, patch.predictor, patch.gains, prediction);
+      anchor = anchor_of<SIDE>(model.banks[patch.kind - FIRST_BANK], prediction);
+    }
+    const bool dense = patch.kind == SEPARABLE || patch.kind == ROTATED;
+    for (int value :
+         {patch.predictor, patch.kind, dense ? patch.entries[0] + 1 : patch.count, anchor, step})
+      row.push_back(int16_t(value));
+    row.insert(row.end(), edge, edge + edge_length(SIDE));
     const size_t start = row.size();
     row.resize(start + area + std::max(area, 2 * MAX_SYMBOLS));
     int16_t *target = &row[start], *values = target + area;
-    source.get(around.place, target);
-    for (int i = 0; i < area; i += 8) store(target + i, narrow(widen(target + i) - around.base(patch.gains, i)));
+    source.get<SIDE>(around.place, target);
+    for (int i = 0; i < area; i += 8)
+      store(target + i,
+            narrow(widen(target + i) - around.edge.mean - around.guided(patch.gains, i)));
     for (int i = 0; i < patch.count; i++) {
-      values[i] = int16_t(std::clamp(patch.values[i], -32767, 32767));
-      if (patch.kind >= FIRST_BANK) values[MAX_SYMBOLS + i] = int16_t(patch.entries[i]);
+      values[dense ? patch.entries[i] : i] = int16_t(std::clamp(patch.values[i], -32767, 32767));
+      if (!dense) values[MAX_SYMBOLS + i] = int16_t(patch.entries[i]);
     }
   }
 

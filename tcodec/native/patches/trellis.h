@@ -58,9 +58,11 @@ class Trellis {
       const int floor = int(size), scale = scales_[i];
       const f32x4 values = floor < TABLED ? candidates_[floor] : candidates_of(floor);
       const f32x4 change = values * (values - 2 * size);
-      const f32x8 branches = __builtin_shufflevector(change, change, 0, 1, 2, 3, 0, 1, 2, 3) + prices(scale, floor);
+      const f32x8 branches =
+          __builtin_shufflevector(change, change, 0, 1, 2, 3, 0, 1, 2, 3) + prices(scale, floor);
       const float opening = lambda_ * (last[token] + LAST_TOKENS.bits[token]);
-      const f32x8 start = __builtin_shufflevector(branches, branches, 4, 6, 5, 6, 6, 6, 6, 6) + opening;
+      const f32x8 start =
+          __builtin_shufflevector(branches, branches, 4, 6, 5, 6, 6, 6, 6, 6) + opening;
       const f32x8 even = __builtin_shufflevector(costs, costs, 0, 2, 4, 6, 3, 1, 7, 5) +
                          __builtin_shufflevector(branches, branches, 0, 0, 0, 0, 2, 2, 2, 2);
       const f32x8 odd = __builtin_shufflevector(costs, costs, 4, 6, 0, 2, 7, 5, 3, 1) +
@@ -80,6 +82,7 @@ class Trellis {
   Outcome finish(const Expectations& fresh, const Costs& last, Patch& patch) const {
     static constexpr uint8_t PREVIOUS[2][8] = {{0, 2, 4, 6, 3, 1, 7, 5}, {4, 6, 0, 2, 7, 5, 3, 1}};
     uint8_t groups[MAX_AREA];
+    int32_t values[MAX_AREA];
     Outcome outcome{};
     int count = 0;
     for (int state = end_state_; count < searched_;) {
@@ -89,21 +92,25 @@ class Trellis {
       state = starts ? 0 : PREVIOUS[parity][state];
       const float size = std::min(std::fabs(coefficients_[i]), float(MAX_LEVEL));
       const int floor = int(size), subset = state % 2 * 2 + parity;
-      const float value = floor < TABLED ? candidates_[floor][subset] : candidates_of(floor)[subset];
+      const float value =
+          floor < TABLED ? candidates_[floor][subset] : candidates_of(floor)[subset];
       outcome.change += value * (value - 2 * size);
-      patch.values[i] = int(std::copysign(value, coefficients_[i]));
+      values[i] = int(std::copysign(value, coefficients_[i]));
       groups[i] = starts ? LAST_GROUP : state % 2;
       if (starts) break;
     }
-    patch.count = count;
+    size_t kept = 0;
     const int token = LAST_TOKENS.token_of(count - 1);
     outcome.bits = last[token] + LAST_TOKENS.bits[token];
     Expectations expected(fresh, count);
     for (int i = count - 1; i >= 0; i--) {
-      const int magnitude = std::abs(patch.values[i]);
+      const int magnitude = std::abs(values[i]);
       outcome.bits += level_bits(groups[i], expected.scale(i), magnitude);
-      if (magnitude) expected.observe(i, magnitude);
+      expected.observe(i, magnitude);
+      patch.entries[kept] = i, patch.values[kept] = values[i];
+      kept += magnitude > 0;
     }
+    patch.count = int(kept);
     return outcome;
   }
 
@@ -137,13 +144,14 @@ class Trellis {
     return work_out_prices(scale, floor);
   }
 
-  __attribute__((noinline)) f32x8 work_out_prices(int scale, int floor) {
+  NOINLINE f32x8 work_out_prices(int scale, int floor) {
     const f32x4 values = candidates_of(floor);
     f32x8 result = splat(UNREACHABLE);
     for (int subset = 0; subset < 4; subset++) {
       const int magnitude = int(values[subset]);
       result[subset] = lambda_ * level_bits(subset / 2, scale, magnitude);
-      if (subset < 2 && magnitude) result[4 + subset] = lambda_ * level_bits(LAST_GROUP, scale, magnitude);
+      if (subset < 2 && magnitude)
+        result[4 + subset] = lambda_ * level_bits(LAST_GROUP, scale, magnitude);
     }
     if (floor < TABLED) prices_[scale][floor] = result, priced_[scale] |= 1u << floor;
     return result;
