@@ -1,0 +1,1 @@
+"""The experiments of Newman and Kilmer, behind `tcodec reproduce`."""
