@@ -1,0 +1,82 @@
+"""A reader for formats/dictionary.md. A file that is invalid, or too new, raises ValueError."""
+
+import hashlib
+import io
+import math
+import re
+import struct
+import zlib
+from typing import NamedTuple
+
+import numpy as np
+import zstandard
+
+TYPES = [np.dtype(name) for name in ("i1", "u1", "<i2", "<u2", "<i4")]
+
+
+class Dictionary(NamedTuple):
+    kind: str
+    id: bytes
+    arrays: dict[str, np.ndarray]
+
+
+# File
+
+
+def read_dictionary(data: bytes) -> Dictionary:
+    if data[:9] != b"\x89TPDICT\n\x01" or len(data) < 55:
+        raise ValueError("This is not a dictionary file of version 1.")
+    digest, described, body_length, content_length = struct.unpack("<32sHII", data[9:51])
+    start = 55 + described
+    if data[start - 4 : start] != struct.pack("<I", zlib.crc32(data[: start - 4])):
+        raise ValueError("The dictionary's CRC is wrong.")
+    if len(data) != start + body_length:
+        raise ValueError("The dictionary has the wrong length.")
+    decompressor = zstandard.ZstdDecompressor(max_window_size=8 << 20)
+    try:
+        body = decompressor.stream_reader(io.BytesIO(data[start:]), read_across_frames=True)
+        content = body.read(content_length + 1)
+        kind, table, arrays = read_content(content)
+    except (zstandard.ZstdError, struct.error, IndexError) as error:
+        raise ValueError("The dictionary's content is damaged.") from error
+    plain = table + b"".join(array.tobytes() for array in arrays.values())
+    if len(content) != content_length or hashlib.sha256(plain).digest() != digest:
+        raise ValueError("The dictionary's content does not match its header.")
+    if kind not in ("patches", "grid"):
+        raise ValueError("The dictionary's kind needs a newer decoder.")
+    return Dictionary(kind, digest[:4], arrays)
+
+
+# Content
+
+
+def read_content(content: bytes) -> tuple[str, bytes, dict[str, np.ndarray]]:
+    """The kind, the bytes of the table, and the arrays."""
+    stream = io.BytesIO(content)
+    kind = read_text(stream)
+    entries, previous = [], ""
+    for _ in range(*struct.unpack("<H", stream.read(2))):
+        name = read_text(stream)
+        code, dimensions = stream.read(2)
+        if name <= previous or not re.fullmatch("[!-~]+", name) or dimensions > 8:
+            raise ValueError("The dictionary's table is malformed.")
+        shape = struct.unpack(f"<{dimensions}I", stream.read(4 * dimensions))
+        entries.append((name, TYPES[code], shape))
+        previous = name
+    table = content[: stream.tell()]
+    total = sum(dtype.itemsize * math.prod(shape) for _, dtype, shape in entries)
+    if len(table) + total != len(content):
+        raise ValueError("The arrays do not add up to the content.")
+    return kind, table, {name: read_array(stream, dtype, shape) for name, dtype, shape in entries}
+
+
+def read_text(stream: io.BytesIO) -> str:
+    return stream.read(stream.read(1)[0]).decode("ascii")
+
+
+def read_array(stream: io.BytesIO, dtype: np.dtype, shape: tuple[int, ...]) -> np.ndarray:
+    count = math.prod(shape)
+    values = np.full(count, -128 if dtype.itemsize > 1 else 0, np.int64)
+    for plane in range(dtype.itemsize):
+        values += np.frombuffer(stream.read(count), np.uint8).astype(np.int64) << 8 * plane
+    return values.astype(dtype).reshape(shape)
