@@ -7,13 +7,14 @@ from tcodec import pillow_plugin  # noqa: F401
 from tcodec.api import Info, decode, encode, info, verify
 from tcodec.errors import TcodecError
 
-__all__ = ["Info", "TcodecError", "deblur", "decode", "encode", "info", "verify"]
+__all__ = ["Info", "TcodecError", "deblur", "decode", "encode", "info", "train", "verify"]
 
 # Imported on first use, since they need SciPy and most programs only read images.
-_LAZY = {"deblur": "tcodec.deblurring"}
+_LAZY = {"deblur": "tcodec.deblurring", "train": "tcodec.trainer"}
 
 if TYPE_CHECKING:
     from tcodec.deblurring import deblur
+    from tcodec.trainer import train
 else:
 
     def __getattr__(name: str) -> object:

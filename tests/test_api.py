@@ -20,6 +20,7 @@ SIGNATURES = {
     "deblur": "(blurred, psf, *, noise=None, boundary='unknown', dictionary='admm16', "
     "method='splitting', iterations=None, precondition=False, regulariser='none', "
     "weight=None, progress=None)",
+    "train": "(images, name, *, start='photo', minutes=None, steps=None, seed=0, threads=None)",
     "Info": "(width, height, mode, lossless, dictionary_id, dictionary, dictionary_embedded, "
     "metadata)",
 }

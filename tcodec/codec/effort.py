@@ -1,24 +1,38 @@
 """How hard the patch encoder searches at each effort."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 
-@dataclass(frozen=True)
-class Effort:
-    """The search's limits. Costs are in squared steps, and improbability in bits."""
+class Effort(NamedTuple):
+    """The search's limits. How much less likely one choice is than another is given in bits."""
 
-    ranked: int = 128  # leading coefficients by which predictors are ranked
-    predictor_bits: float = 6  # rank no predictor this much less likely than the likeliest
-    tries: int = 3  # predictors that are coded in full
-    margin: float = 0.5  # try none whose rough cost is this many square roots behind the best's
-    bank_tries: int = 2  # of those, how many are also coded with the tensor banks
-    bank_limit: int = 150  # a patch that takes more bits than this is too busy for them
-    bank_bits: float = 1.5  # try no bank this much less likely than the likeliest
-    mrnsd_steps: int = 4  # on each working set; 0 is plain matching pursuit
-    split_bits: float = 6  # quarters that are less likely than this are not tried
-    patch_bits: float = 1  # added to each patch, since fewer of them decode faster
-    rate_weight: float = 0.29  # λ
+    ranked: int  # leading coefficients by which predictors are ranked
+    predictor_bits: float  # rank no predictor this much less likely than the likeliest
+    tries: int  # predictors that are coded in full
+    margin: float  # try none whose rough cost is this many square roots behind the best's
+    bank_tries: int  # of those, how many are also coded with the tensor banks
+    bank_limit: int  # a patch that takes more bits than this is too busy for them
+    bank_bits: float  # try no bank this much less likely than the likeliest
+    mrnsd_steps: int  # on each working set; 0 is plain matching pursuit
+    split_bits: float  # try no quarters this much less likely than the whole patch
+    whole_bits: float  # nor the reverse
+    cheap_bits: float  # do not split a patch whose cost is worth fewer bits than this
+    patch_bits: float  # added to each patch, since fewer decode faster: 3 trades 2% for 12%
+    rate_weight: float = 0.33  # λ, in squared steps for each bit
     tensor_bonus: float = 0  # bits that training lends to banks which have yet to learn
 
 
-EFFORTS = {level: Effort() for level in range(1, 10)}
+# fmt: off
+EFFORTS = {
+    #         predictors           banks             splits
+    1: Effort(32,   3,  1, 0.1,    1,  30,   0, 2,   0.5,   1, 45, 4),
+    2: Effort(64,   4,  1, 0.2,    1,  40,   0, 3,     2, 1.5, 40, 3),
+    3: Effort(64,   5,  2, 0.3,    1,  50, 0.5, 3,     3,   2, 35, 2),
+    4: Effort(128,  6,  3, 0.45,   1,  60,   1, 4,   4.5,   3, 30, 2),
+    5: Effort(128,  6,  5, 0.7,    2,  70,   2, 4,     6,   4, 25, 2),
+    6: Effort(128,  7,  7, 1,      3,  80,   3, 4,     7,   5, 22, 1.5),
+    7: Effort(256,  8, 10, 1.4,    5, 100,   4, 5,     8,   7, 20, 1),
+    8: Effort(256, 10, 16, 2,      8, 120,   6, 6,    12,  12, 15, 0.5),
+    9: Effort(256, 20, 32, 4,     16, 150,  20, 6,    20,  20, 10, 0),
+}
+# fmt: on

@@ -1,7 +1,5 @@
 """The patch method: pixels to a payload of tiles, and back."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from tcodec.codec import lossless
@@ -26,7 +24,7 @@ def encode(
     transform = Transform.fit(pixels, layout, settings.alpha_quality is not None)
     steps, rate_factor = plane_steps(settings, transform)
     effort = EFFORTS[settings.effort]
-    effort = replace(effort, rate_weight=effort.rate_weight * rate_factor)
+    effort = effort._replace(rate_weight=effort.rate_weight * rate_factor)
 
     def encode_tile(box: Box) -> bytes:
         sources = transform.to_planes(pixels[box.slices])

@@ -39,7 +39,7 @@ def _nearest(index: float) -> int:
 
 
 def masking_offsets(planes: np.ndarray) -> np.ndarray:
-    """Each block's step offset: finer where the picture is calm, and coarser where it hides error."""
+    """Each block's step offset: finer where the picture is calm, coarser where it hides error."""
     luma = planes[1 - len(planes) % 2]
     height, width = luma.shape
     padded = np.pad(luma, ((0, -height % BLOCK), (0, -width % BLOCK)), "symmetric")

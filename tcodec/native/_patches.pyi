@@ -1,7 +1,7 @@
 """The patch codec's kernels.
 
-`planes` is int16, of planes × height × width. `sides` is int32, with one entry for each 4×4 unit
-of each plane. Their rows must be contiguous. A shape is an index into the format's ten.
+A canvas is a tcodec.codec.canvas.Canvas, and an effort a tcodec.codec.effort.Effort. A size is 0 to
+3, for patches of 4 to 32 samples a side.
 """
 
 from collections.abc import Mapping, Sequence
@@ -11,35 +11,33 @@ import numpy as np
 class Trace:
     """What an encoder wrote, as flat records; tcodec.training.trace names their columns."""
 
-    def splits(self, shape: int) -> np.ndarray: ...
-    def patches(self, shape: int) -> np.ndarray: ...
+    def splits(self, size: int) -> np.ndarray: ...
+    def patches(self, size: int) -> np.ndarray: ...
     def levels(self) -> np.ndarray: ...
 
 class Machine:
     """A dictionary, ready to run in any number of threads."""
 
     def __init__(self, arrays: Mapping[str, np.ndarray]) -> None:
-        """Raises ValueError unless the int16 arrays form a whole dictionary."""
+        """Raises ValueError unless the arrays form a whole dictionary."""
 
     def encode(
         self,
-        sources: np.ndarray,
+        sources: object,
         steps: Sequence[int],
         step_offsets: np.ndarray | None,
         effort: object,
-        planes: np.ndarray,
-        sides: np.ndarray,
+        canvas: object,
         trace: Trace | None,
     ) -> bytes:
-        """One tile. `planes` and `sides` get what `decode` will give."""
+        """One tile. `canvas` gets what `decode` will give."""
 
-    def decode(self, payload: memoryview | bytes, planes: np.ndarray, sides: np.ndarray) -> None:
+    def decode(self, payload: memoryview | bytes, canvas: object) -> None:
         """One tile, before the restoration filter."""
 
     def write(
         self,
-        planes: np.ndarray,
-        sides: np.ndarray,
+        canvas: object,
         colour: np.ndarray,
         premultiplied: bool,
         left: int,
@@ -48,10 +46,10 @@ class Machine:
     ) -> None:
         """Filter the part at (left, top) that is as large as `out`, and turn it into pixels."""
 
-    def correlate(self, shape: int, bank: int, patch: np.ndarray) -> np.ndarray:
+    def correlate(self, size: int, bank: int, patch: np.ndarray) -> np.ndarray:
         """Dᵀ * patch, as the encoder computes it: shifts × atoms, flattened."""
 
-def filter_inputs(planes: np.ndarray, sides: np.ndarray, halo: int) -> np.ndarray:
+def filter_inputs(canvas: object, halo: int) -> np.ndarray:
     """What the restoration filter sees: rows × cells × channels, with `halo` cells all round."""
 
 def mrnsd(gram: np.ndarray, start: np.ndarray, gradient: np.ndarray, steps: int) -> np.ndarray:

@@ -47,24 +47,28 @@ class Bank:
             "shifts": to_fixed(logits - logits.max(1, keepdims=True), LOGIT_ONE),
         }
 
+    def misfit(
+        self, records: Records, residuals: np.ndarray, rows: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """C, and R − D * C, for some of this bank's patches."""
+        patch, entries, levels = records.sparse_code(rows)
+        atoms = self._to_tensor(self.atoms)
+        _, count, tube_length = atoms.shape
+        shifts = (entries // count + records.anchors[rows][patch]) % tube_length
+        coefficients = np.zeros((count, len(rows), tube_length), np.float32)
+        values = (levels + np.sign(levels) * self.lift) * self.scale / 64
+        coefficients[entries % count, patch, shifts] = values
+        return coefficients, self._to_tensor(residuals[rows]) - t_product(atoms, coefficients)
+
     def update(self, records: Records, residuals: np.ndarray, pace: float, memory: float) -> None:
         rows = np.flatnonzero(records.kinds == self.kind)[:_MOST_PATCHES]
         if len(rows) == 0:
             return
-        patch, entries, levels = records.sparse_code(rows)
-        atoms = self._to_tensor(self.atoms)
-        _, count, tube_length = atoms.shape
-        where = (
-            entries % count,
-            patch,
-            (entries // count + records.anchors[rows][patch]) % tube_length,
-        )
-        coefficients = np.zeros((count, len(rows), tube_length), np.float32)
-        coefficients[where] = (levels + np.sign(levels) * self.lift) * self.scale / 64
-        error = self._to_tensor(residuals[rows]) - t_product(atoms, coefficients)
+        atoms, entries = self._to_tensor(self.atoms), records.sparse_code(rows)[1]
+        coefficients, error = self.misfit(records, residuals, rows)
 
-        shortfall = t_product(t_transpose(atoms), error)[where] * np.sign(levels)
-        lift = self.lift + shortfall.sum() / (len(levels) + 50) * 64 / self.scale
+        shortfall = t_product(t_transpose(atoms), error) * np.sign(coefficients)
+        lift = self.lift + shortfall.sum() / (len(entries) + 50) * 64 / self.scale
         self.lift = float(np.clip(lift, -0.4, 0.9))
 
         gram = t_product(coefficients, t_transpose(coefficients))

@@ -1,7 +1,7 @@
 """One round of training inside the codec's loop: encode pictures, then refit every learned part."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -35,6 +35,7 @@ class Stage:
 
     progress: float
     fresh_atoms: bool
+    search: Effort = EFFORTS[5]
 
     @property
     def pace(self) -> float:
@@ -52,12 +53,12 @@ class Stage:
 
     def effort(self, index: int) -> Effort:
         # What the encoder never tries can never grow likely, so some pictures try everything.
-        effort = EFFORTS[5]
+        effort = self.search
         if index % 4 == 0 or self.progress < 0.05:
-            effort = replace(effort, predictor_bits=20, split_bits=20, bank_bits=20)
+            effort = effort._replace(predictor_bits=20, split_bits=20, whole_bits=20, bank_bits=20)
         if self.exploring:
-            effort = replace(effort, bank_bits=3)
-        return replace(effort, tensor_bonus=(4 - 7 * self.progress) * self.exploring)
+            effort = effort._replace(bank_bits=3)
+        return effort._replace(tensor_bonus=(4 - 7 * self.progress) * self.exploring)
 
 
 class _SizeLearner:

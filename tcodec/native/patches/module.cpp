@@ -85,10 +85,11 @@ auto to_numpy(const T* values, size_t count) {
 Effort effort_of(nb::handle source) {
   auto real = [&](const char* name) { return nb::cast<float>(source.attr(name)); };
   auto whole = [&](const char* name) { return nb::cast<int>(source.attr(name)); };
-  Effort effort{real("rate_weight"),  real("predictor_bits"), real("margin"),
-                real("split_bits"),   real("patch_bits"),     real("bank_bits"),
-                real("tensor_bonus"), whole("ranked"),        whole("tries"),
-                whole("bank_tries"),  whole("bank_limit"),    whole("mrnsd_steps")};
+  Effort effort{real("rate_weight"), real("predictor_bits"), real("margin"),
+                real("split_bits"),  real("whole_bits"),     real("cheap_bits"),
+                real("patch_bits"),  real("bank_bits"),      real("tensor_bonus"),
+                whole("ranked"),     whole("tries"),         whole("bank_tries"),
+                whole("bank_limit"), whole("mrnsd_steps")};
   require(effort.lambda > 0 && effort.predictor_bits >= 0 && effort.tries > 0 &&
               effort.ranked > 0 && effort.ranked % 16 == 0,
           "the effort is out of range");

@@ -6,7 +6,8 @@ namespace tcodec {
 
 // How hard the encoder looks; tcodec.codec.effort explains each field.
 struct Effort {
-  float lambda, predictor_bits, margin, split_bits, patch_bits, bank_bits, tensor_bonus;
+  float lambda, predictor_bits, margin, split_bits, whole_bits, cheap_bits, patch_bits, bank_bits,
+      tensor_bonus;
   int ranked, tries, bank_tries, bank_limit, mrnsd_steps;
 };
 
@@ -66,7 +67,8 @@ class PatchSearch {
       RoughCost rough;
       subtract_prediction(predictor, edge_.values, spectrum_, ranked_,
                           [&](int, f32x8 rest) { rough.add(rest); });
-      ranking[count++] = {rough.total() + RANKW * lambda_ * predictor_bits[predictor], predictor};
+      ranking[count++] = {rough.total() + ROUGH_WEIGHT * lambda_ * predictor_bits[predictor],
+                          predictor};
     }
     for (int attempt = 0; attempt < std::min(count, effort_.tries); attempt++) {
       std::swap(ranking[attempt],
@@ -81,9 +83,13 @@ class PatchSearch {
 
  private:
   // No coefficient below this is worth being a patch's last.
-  static inline float LEAST_LAST = knob("LL", 1.4f), RANKW = knob("RW", 1.f),
-                      HOPE = knob("HOPE", .15f), SLACK = knob("SLACK", 1.f),
-                      DSKIP = knob("DSKIP", 9.f);
+  static constexpr float LEAST_LAST = 1.05f;
+  // Rough costs overstate differences, so the bits that they are set against count for more.
+  static constexpr float ROUGH_WEIGHT = 1.5f;
+  // A bank's first entry must go this share of the way to the best cost so far.
+  static constexpr float FIRST_SHARE = 0.3f;
+  // The trellis skips the basis whose rough cost is this many margins behind the other's.
+  static constexpr float BASIS_MARGINS = 6;
 
   const SizeModel& model_;
   const SizeAnalysis& analysis_;
@@ -156,7 +162,7 @@ class PatchSearch {
       RoughCost rough;
       for (int i = 0; i < AREA; i += 8)
         rough.add(load<f32x8>(residual_ + i) - load<f32x8>(guide_rest + i) * float(gain));
-      const float cost = rough.total() + RANKW * lambda_ * symbol_bits[symbol];
+      const float cost = rough.total() + ROUGH_WEIGHT * lambda_ * symbol_bits[symbol];
       if (cost < least) least = cost, best_symbol = symbol, best_gain = gain;
     }
     return symbol_bits[best_symbol];
@@ -201,9 +207,9 @@ class PatchSearch {
       rough[0].add(load<f32x8>(residual_ + i)), rough[1].add(load<f32x8>(rotated + i));
     const float lead =
         rough[0].total() - rough[1].total() + lambda_ * (kind_bits[SEPARABLE] - kind_bits[ROTATED]);
-    if (lead < DSKIP * effort_.margin)
+    if (lead < BASIS_MARGINS * effort_.margin)
       try_orthogonal(predictor, SEPARABLE, count, known, energy, side_bits + kind_bits[SEPARABLE]);
-    if (-lead <= DSKIP * effort_.margin) {
+    if (-lead <= BASIS_MARGINS * effort_.margin) {
       std::copy_n(rotated, side, residual_.values);
       try_orthogonal(predictor, ROTATED, count > side ? count : significant(residual_, side), known,
                      energy, side_bits + kind_bits[ROTATED]);
@@ -220,7 +226,7 @@ class PatchSearch {
     const Expectations fresh(levels, known, offsets_, count);
     const float estimate =
         energy + lambda_ * side_bits + trellis_.search(residual_, count, fresh, last);
-    if (!(estimate < least_ + SLACK)) return;
+    if (!(estimate < least_)) return;
     const Outcome outcome = trellis_.finish(fresh, last, *trial_);
     offer(predictor, kind, energy + outcome.change, side_bits + outcome.bits);
   }
@@ -242,8 +248,8 @@ class PatchSearch {
       if (anchor) turn<SIDE>(bank, SIDE - anchor, spare_.values, residual_.values);
       SparseSearch search(bank, analysis_.banks[k], known, offsets_, anchor ? residual_ : spare_,
                           lambda_, effort_.mrnsd_steps);
-      // The first entry must go a fair part of the way to the best cost so far.
-      if (!search.solve(HOPE * std::min(0.f, least_ - energy - lambda_ * bank_bits))) continue;
+      if (!search.solve(FIRST_SHARE * std::min(0.f, least_ - energy - lambda_ * bank_bits)))
+        continue;
       const Outcome outcome = search.finish(*trial_);
       offer(predictor, FIRST_BANK + k, energy + outcome.change, bank_bits + outcome.bits);
     }

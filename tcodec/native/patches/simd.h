@@ -178,8 +178,4 @@ INLINE V round_shift(V v, int bits) {
   return (v + (1 << (bits - 1))) >> bits;
 }
 
-inline float knob(const char* name, float value) {
-  auto s = getenv(name);
-  return s ? atof(s) : value;
-}
 }  // namespace tcodec

@@ -76,7 +76,8 @@ class SparseSearch {
     return logarithms;
   }();
   // An entry may enter short of its price by this share of its energy, which MRNSD may win back.
-  static inline float ADVANCE = knob("ADV", 0.15f), PULL = knob("PULL", .25f);
+  static constexpr float ADVANCE = 0.25f;
+  static constexpr float PULL = 0.25f;  // the penalty's slope, for each step short of breaking even
 
   struct Entrant {
     int entry;

@@ -34,8 +34,7 @@ class TreeSearch {
 
  private:
   static constexpr int REFRESH_BLOCKS = 8;
-  static inline float SPLIT_A = knob("SA", 30.f), SPLIT_B = knob("SB", 14.f),
-                      SPLIT_C = knob("SC", 2.f);
+  static constexpr float USUAL_BITS = 30;
 
   Tile& tile_;
   const Analysis& analysis_;
@@ -112,18 +111,17 @@ class TreeSearch {
     } else {
       const Costs split_bits(context, model.split, tile_.statistics.offsets.data());
       const size_t start = plan_.size();
+      if (split_bits[0] - split_bits[1] > effort_.whole_bits)
+        return search_quarters<SIDE>(place, split_bits[1], UNREACHABLE);
       plan_.push_back(0);
       const Price whole = search_patch(around, context, samples);
       const float whole_cost = whole.cost + effort_.lambda * split_bits[0];
-      if (!worth_splitting(SIDE, split_bits, whole)) return whole_cost;
+      if (!worth_splitting(split_bits, whole)) return whole_cost;
 
       Unit unit = *plane_->unit(place.x, place.y);
       plane_->mark<SIDE>(place, {});
       const size_t rival = plan_.size();
-      plan_.push_back(1);
-      float cost = effort_.lambda * split_bits[1];
-      for (int i = 0; i < 4 && cost < whole_cost; i++)
-        cost += search<SIDE / 2>(place.quarter(SIDE, i));
+      const float cost = search_quarters<SIDE>(place, split_bits[1], whole_cost);
       if (cost < whole_cost) {
         plan_.erase(plan_.begin() + start, plan_.begin() + rival);
         return cost;
@@ -135,11 +133,21 @@ class TreeSearch {
     }
   }
 
+  // It gives up at `limit`, unless there is no rival to fall back on.
+  template <int SIDE>
+  float search_quarters(Place place, float bits, float limit) {
+    plan_.push_back(1);
+    float cost = effort_.lambda * bits;
+    for (int i = 0; i < 4 && (cost < limit || limit == UNREACHABLE); i++)
+      cost += search<SIDE / 2>(place.quarter(SIDE, i));
+    return cost;
+  }
+
   // A split is the likelier to win the more bits the whole patch took.
-  bool worth_splitting(int side, const Costs& split_bits, Price whole) const {
-    return split_bits[1] - split_bits[0] <
-               effort_.split_bits + SPLIT_C * std::log2(whole.bits / SPLIT_A + 0.01f) &&
-           whole.cost > SPLIT_B * effort_.lambda;
+  bool worth_splitting(const Costs& split_bits, Price whole) const {
+    const float evidence = std::log2(whole.bits / USUAL_BITS + 0.01f);
+    return split_bits[1] - split_bits[0] < effort_.split_bits + evidence &&
+           whole.cost > effort_.cheap_bits * effort_.lambda;
   }
 };
 

@@ -116,7 +116,7 @@ class Trellis {
 
  private:
   static constexpr int TABLED = 32;
-  static inline float LIKELY_CODED = knob("LC", 1.0f);
+  static constexpr float LIKELY_CODED = 0.8f;  // smaller coefficients are guessed to become zero
 
   float lambda_;
   f32x4 candidates_[TABLED];

@@ -1,0 +1,93 @@
+"""What each part of the codec is worth, by leaving it out.
+
+Every row starts from `photo`, takes its change, and trains for the same rounds on the same crops,
+so that the other parts can make up for it. The first row only trains. Figures are BD-rates by PSNR
+against that row, from real files, at the default effort.
+"""
+
+import argparse
+from pathlib import Path
+from statistics import fmean
+from unittest.mock import patch
+
+import controls
+import numpy as np
+from controls import Control
+
+from tcodec.codec.colour import Transform
+from tcodec.codec.effort import EFFORTS
+from tcodec.codec.machine import machine_of
+from tcodec.codec.sources import open_image
+from tcodec.codec.steps import step_index
+from tcodec.dictionary import Dictionary, resolve
+from tcodec.evaluation.bdrate import bd_rate
+from tcodec.evaluation.curves import sweep
+from tcodec.evaluation.samples import Sample
+from tcodec.evaluation.subject import Subject
+from tcodec.files import find_images
+from tcodec.training.collection import Collection
+from tcodec.training.format import FIRST_BANK, SIDES
+from tcodec.training.trace import Example, Records, code_example
+
+ROWS = {
+    "The whole codec": Control(),
+    "DCT banks only": Control(controls.without_banks, controls.hold_rotations),
+    "Matrix banks for the tensor banks": Control(controls.with_matrix_banks),
+    "Matching pursuit for MRNSD": Control(mrnsd_steps=0),
+    "No tensor banks": Control(controls.without_banks),
+    "No rotations": Control(hold=controls.hold_rotations),
+    "One predictor and rotation": Control(controls.with_one_predictor),
+    "No context from neighbouring patches": Control(hold=controls.hold_features),
+    "No context from the patch's own coefficients": Control(hold=controls.hold_band),
+    "No restoration filter": Control(controls.without_filters),
+}
+
+
+def print_shares(dictionary: Dictionary, samples: list[Sample]) -> None:
+    """How much falls on learned atoms with tubes longer than 1."""
+    for quality in (22, 48, 75):
+        areas, counts = np.zeros(2), np.zeros(2)
+        coded_area = 0
+        for sample in samples:
+            transform = Transform.fit(sample.pixels, sample.layout, False)
+            step = round(step_index(quality, transform))
+            example = Example(transform.to_planes(sample.pixels), step, None)
+            coded = code_example(machine_of(dictionary), example, EFFORTS[5])
+            for size, side in enumerate(SIDES):
+                records = Records([coded], size)
+                tensor = records.kinds >= FIRST_BANK
+                nonzero = np.where(tensor, records.counts, np.count_nonzero(records.values, axis=1))
+                areas += np.bincount(tensor, minlength=2) * side**2
+                counts += np.bincount(tensor, nonzero, 2)
+                coded_area += np.count_nonzero(nonzero) * side**2
+        print(
+            f"Quality {quality}: tensor atoms take {areas[1] / areas.sum():.1%} of the area, "
+            f"{areas[1] / coded_area:.1%} of the area that has coefficients, and "
+            f"{counts[1] / counts.sum():.1%} of the coefficients."
+        )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("training", type=Path, help="the folder that photo was trained on")
+    parser.add_argument("images", type=Path, help="the folder to measure on")
+    parser.add_argument("--rounds", type=int, default=10)
+    arguments = parser.parse_args()
+    members = Collection.gather(arguments.training, np.random.default_rng(0)).members
+    samples = [Sample.of(open_image(path)) for path in find_images(arguments.images)]
+    photo = resolve("photo")
+    print_shares(photo, samples)
+    print("\n| Change | Bytes |\n|---|--:|")
+    whole = None
+    for title, control in ROWS.items():
+        arrays = control.train(dict(photo.arrays), members, True, arguments.rounds, 2.5e6)
+        subject = Subject(Dictionary("patches", arrays))
+        with patch.dict(EFFORTS, {5: EFFORTS[5]._replace(mrnsd_steps=control.mrnsd_steps)}):
+            curves = [sweep(subject, sample).rates() for sample in samples]
+        whole = whole or curves
+        changes = [bd_rate(*pair) for pair in zip(whole, curves, strict=True)]
+        print(f"| {title} | {fmean(c for c in changes if c is not None):+.1f}% |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,134 @@
+"""A training run: rounds until the steps or the minutes are spent, with a checkpoint after each."""
+
+import hashlib
+import math
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import cycle
+from numbers import Integral, Real
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from tcodec.codec.machine import machine_of
+from tcodec.dictionary import Dictionary, from_bytes, registry, to_bytes
+from tcodec.errors import DictionaryError, OptionError
+from tcodec.files import write_atomically
+from tcodec.training.collection import Collection, Member
+from tcodec.training.examples import draw_example
+from tcodec.training.learner import Learner, Stage
+from tcodec.training.seed import seed_arrays
+from tcodec.training.trace import Example
+
+_DEFAULT_MINUTES = 5
+_ROUND_PIXELS = 5_000_000
+_PASSES_PER_ROUND = 2  # at most, over a small collection
+_ROUND_PIXELS_PER_MINUTE = 700_000  # short runs take smaller rounds, so as to have enough of them
+_LEAST_EXAMPLE_PIXELS = 1024  # what a tiny image counts for, since each costs a whole block
+
+
+@dataclass(frozen=True)
+class Budget:
+    """How long to train: `steps` rounds, which is repeatable, or for `minutes`."""
+
+    minutes: float | None = None
+    steps: int | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        minutes, steps, seed = self.minutes, self.steps, self.seed
+        if minutes is not None and steps is not None:
+            raise OptionError("Give either minutes or steps, not both.")
+        if minutes is not None and not (isinstance(minutes, Real) and 0 < minutes < math.inf):
+            raise OptionError(f"The time limit is {minutes!r} minutes. Give a number above 0.")
+        if steps is not None and not (isinstance(steps, Integral) and steps > 0):
+            raise OptionError(f"The number of steps is {steps!r}. Give a whole number above 0.")
+        if not (isinstance(seed, Integral) and seed >= 0):
+            raise OptionError(f"The seed is {seed!r}. Give a whole number from 0.")
+
+    @property
+    def seconds(self) -> float:
+        return math.inf if self.steps else 60 * (self.minutes or _DEFAULT_MINUTES)
+
+
+class Run:
+    """Without a `start`, it trains from nothing, for photographs in general."""
+
+    def __init__(self, collection: Collection, start: Dictionary | None, budget: Budget) -> None:
+        if start:
+            if start.kind != "patches":
+                raise OptionError(f"{start.label} is an ADMM dictionary. Start from another.")
+            machine_of(start)
+        self.collection, self.start, self.budget = collection, start, budget
+        key = hashlib.sha256(repr((collection.digest(), start and start.digest, budget)).encode())
+        self.checkpoint = Path(registry.folders()[0], ".training", key.hexdigest()[:16])
+        self.rounds, self.seconds = 0, 0.0
+        try:
+            saved = from_bytes(self.checkpoint.read_bytes())
+            self.rounds, self.seconds = int(saved.notes["rounds"]), float(saved.notes["seconds"])
+            self.arrays = dict(saved.arrays)
+        except (OSError, KeyError, ValueError):
+            random = np.random.default_rng(budget.seed)
+            self.arrays = dict(start.arrays) if start else seed_arrays(random)
+            self._save()  # a registry that cannot be written should fail now, not at the end
+
+    def train(self, threads: int, spare_seconds: float, advance: Callable[[float], object]) -> None:
+        """Leaves `spare_seconds` of the budget unspent. `advance` gets shares of the whole run."""
+        members, general = self.collection.members, self.start is None
+        with_alpha = sum(member.layout.alpha for member in members)
+        learner = Learner(self.arrays, joint_alpha=2 * with_alpha > len(members))
+        allowed = max(self.budget.seconds - spare_seconds, self.budget.seconds / 2)
+        pixels = min(
+            _ROUND_PIXELS,
+            _PASSES_PER_ROUND
+            * sum(member.layout.width * member.layout.height for member in members),
+            _ROUND_PIXELS_PER_MINUTE * allowed / 60,
+        )
+        random = np.random.default_rng([self.budget.seed, self.rounds])
+        source = cycle([members[i] for i in random.permutation(len(members))])
+        shown, began = 0.0, time.monotonic() - self.seconds
+        with threadpool_limits(1):
+            while (progress := self._progress(allowed)) < 1:
+                advance(progress - shown)
+                shown = progress
+                examples = draw_examples(source, pixels, general, random)
+                learner.run_round(examples, Stage(progress, general), random, threads)
+                self.arrays = learner.arrays()
+                self.rounds += 1
+                self.seconds = time.monotonic() - began
+                self._save()
+
+    def finish(self) -> None:
+        """Delete the checkpoint, once the result is safe."""
+        self.checkpoint.unlink(missing_ok=True)
+
+    def _progress(self, allowed: float) -> float:
+        if self.budget.steps:
+            return self.rounds / self.budget.steps
+        fits = self.seconds + self.seconds / max(1, self.rounds) <= allowed
+        return self.seconds / allowed if fits else 1
+
+    def _save(self) -> None:
+        notes = {"rounds": str(self.rounds), "seconds": str(self.seconds)}
+        try:
+            write_atomically(
+                self.checkpoint, to_bytes(Dictionary("patches", self.arrays, notes=notes))
+            )
+        except OSError as error:
+            raise DictionaryError(
+                f"Cannot write to the registry {registry.folders()[0]}: {error.strerror}. "
+                "Put a folder that you can write to first in TCODEC_REGISTRY."
+            ) from error
+
+
+def draw_examples(
+    source: Iterator[Member], pixels: float, general: bool, random: np.random.Generator
+) -> list[Example]:
+    examples = []
+    while pixels > 0:
+        member = next(source)
+        examples.append(draw_example(member.pixels, member.layout, general, random))
+        pixels -= max(_LEAST_EXAMPLE_PIXELS, examples[-1].sources.samples[0].size)
+    return examples

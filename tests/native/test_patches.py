@@ -1,0 +1,111 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tcodec.codec.colour import Transform, decoding_rows
+from tcodec.codec.effort import EFFORTS
+from tcodec.codec.layout import Layout
+from tcodec.codec.steps import masking_offsets
+from tcodec.dictionary import resolve
+from tcodec.native import _patches, patches
+from tcodec.tensor.algebra import t_product, t_transpose
+from tcodec.tensor.mrnsd import mrnsd
+from tcodec.training.format import ATOM_ONE, FIRST_BANK, HORIZONTAL, SIDES, folder_of
+from tcodec.training.trace import Example, Records, code_example
+
+BUILDS = list({build.__name__: build for build in (patches, _patches)}.values())
+
+
+@pytest.fixture(scope="module")
+def arrays():
+    return dict(resolve("photo").arrays)
+
+
+@pytest.fixture(scope="module")
+def machine(arrays):
+    return patches.Machine(arrays)
+
+
+def planes_of(pixels):
+    height, width, channels = pixels.shape
+    transform = Transform.fit(pixels, Layout(width, height, channels), False)
+    return transform, transform.to_planes(pixels)
+
+
+def visible_sides(canvas):
+    return canvas.sides[:, : -(-canvas.height // 4), : -(-canvas.width // 4)]
+
+
+@pytest.mark.parametrize("build", BUILDS)
+@settings(deadline=None, max_examples=40)
+@given(count=st.integers(1, 32), steps=st.integers(1, 6), seed=st.integers(0, 1000))
+def test_native_mrnsd_takes_the_steps_of_its_twin(build, count, steps, seed):
+    random = np.random.default_rng(seed)
+    atoms = random.normal(size=(64, count)) / 8
+    gram, start = atoms.T @ atoms, random.uniform(1, 3, count)
+    target, penalty = gram @ random.uniform(1, 3, count), random.uniform(0, 0.1, count)
+    expected = mrnsd(lambda x: gram @ x, target, start, steps, penalty=penalty)
+    inputs = [part.astype(np.float32) for part in (gram, start, gram @ start - target + penalty)]
+    np.testing.assert_allclose(build.mrnsd(*inputs, steps), expected, atol=2e-3)
+
+
+@pytest.mark.parametrize("bank", [0, 1])
+@pytest.mark.parametrize("side", SIDES)
+def test_the_encoders_correlations_are_a_t_product(arrays, machine, side, bank):
+    folder = f"{folder_of(side)}/bank{bank}"
+    atoms = arrays[f"{folder}/atoms"] / ATOM_ONE
+    patch = np.random.default_rng(side).normal(size=(side, side)).astype(np.float32)
+    order = (1, 0, 2) if arrays[f"{folder}/form"][0] == HORIZONTAL else (2, 0, 1)
+    expected = t_product(t_transpose(atoms.transpose(order)), patch[None].transpose(order))
+    found = machine.correlate(SIDES.index(side), bank, patch.ravel())
+    np.testing.assert_allclose(found.reshape(side, -1).T, expected[:, 0], atol=1e-4)
+
+
+@pytest.mark.parametrize("effort", [1, 5, 9])
+@pytest.mark.parametrize("shape", [(1, 1, 1), (33, 17, 3), (96, 128, 3), (5, 70, 1)])
+def test_the_decoder_gets_the_encoders_reconstruction(machine, photograph, shape, effort):
+    _, sources = planes_of(photograph[: shape[0], : shape[1], : shape[2]])
+    encoded, decoded = sources.blank(), sources.blank()
+    offsets = masking_offsets(sources.samples)
+    payload = machine.encode(sources, [235] * shape[2], offsets, EFFORTS[effort], encoded, None)
+    machine.decode(payload, decoded)
+    assert np.array_equal(decoded.samples, encoded.samples)
+    assert np.array_equal(visible_sides(decoded), visible_sides(encoded))
+    assert abs(decoded.samples - sources.samples).mean() < 2 ** (235 / 32)
+
+
+def test_every_build_decodes_the_same_pixels(arrays, photograph):
+    transform, sources = planes_of(photograph)
+    machines = [build.Machine(arrays) for build in BUILDS]
+    for writer in machines:
+        payload = writer.encode(sources, [225] * 3, None, EFFORTS[5], sources.blank(), None)
+        pictures = np.zeros((len(machines), *photograph.shape), np.uint8)
+        for reader, picture in zip(machines, pictures, strict=True):
+            reader.decode(payload, canvas := sources.blank())
+            reader.write(canvas, decoding_rows(transform), False, 0, 0, picture)
+        assert (pictures == pictures[0]).all()
+        assert abs(pictures[0].astype(int) - photograph).mean() < 4
+
+
+@pytest.mark.parametrize("effort", EFFORTS)
+def test_every_effort_uses_tensor_atoms_and_mrnsd(machine, photograph, effort):
+    example = Example(planes_of(np.tile(photograph, (2, 2, 1))[3:, 5:])[1], 250, None)
+    coded = code_example(machine, example, EFFORTS[effort])
+    assert any((Records([coded], size).kinds >= FIRST_BANK).any() for size in range(len(SIDES)))
+    pursued = code_example(machine, example, EFFORTS[effort]._replace(mrnsd_steps=0))
+    assert not np.array_equal(pursued.decoded.samples, coded.decoded.samples)
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "fault"),
+    [
+        ("8x8/scan", lambda scan: scan + 1, "out of range"),
+        ("4x4/reduce", lambda array: array[..., 1:].copy(), "wrong shape"),
+        ("32x32/expand", lambda array: array.astype(np.int16), "wrong type"),
+        ("levels", lambda array: -array, "out of range"),
+    ],
+)
+def test_a_faulty_array_is_named(arrays, name, change, fault):
+    with pytest.raises(ValueError, match=f"{name} .*{fault}"):
+        patches.Machine(arrays | {name: change(arrays[name])})
