@@ -5,17 +5,27 @@ import math
 import numpy as np
 from scipy import fft
 
+from tcodec.deblurring.colours import opponent_rotation
+
 _CROP, _CROPS_A_SIDE = 512, 3
 _QUIET_SHARE = 0.15
 # A frequency counts as empty where the picture is expected to add less than this to the noise.
-_EMPTY = 0.05
-_RINGS, _LEAST_IN_A_RING = 12, 500
+# More follows JPEG noise better, and takes more of the picture for white noise.
+_EMPTY = 0.15
+_RINGS, _LEAST_IN_A_RING = 12, 300
 
 
 def estimate_noise(blurred: np.ndarray, psf: np.ndarray, floor: float = 0.0) -> float:
     """For height × width × channels samples, in their units, and no less than `floor`."""
-    power = np.stack([_periodogram(crop) for crop in _crops(blurred)])
-    height, width = (min(side, _CROP) for side in blurred.shape[:2])
+    # The noise of a JPEG lies mostly in its brightness, where it is √3 times that of one channel.
+    crops = _crops(blurred)
+    mixes = opponent_rotation(blurred.shape[2]).astype(np.float64)
+    return max(_deviation([crop @ mix for crop in crops], psf, floor) for mix in mixes)
+
+
+def _deviation(planes: list[np.ndarray], psf: np.ndarray, floor: float) -> float:
+    power = np.stack([_periodogram(plane) for plane in planes])
+    height, width = planes[0].shape
     down, across = fft.fftfreq(height), fft.rfftfreq(width)
     radius = np.hypot(down[:, None], across)
     # A natural picture's power falls with the square of the frequency.
@@ -33,24 +43,18 @@ def estimate_noise(blurred: np.ndarray, psf: np.ndarray, floor: float = 0.0) -> 
 
 
 def _crops(blurred: np.ndarray) -> list[np.ndarray]:
-    """Planes spread over the image. Flat ones, such as a burnt-out sky, say nothing of noise."""
+    """Crops spread over the image. Flat ones, such as a burnt-out sky, say nothing of noise."""
     tops, lefts = (
         np.linspace(0, max(side - _CROP, 0), min(math.ceil(side / _CROP), _CROPS_A_SIDE), dtype=int)
         for side in blurred.shape[:2]
     )
-    crops = [
-        blurred[top : top + _CROP, left : left + _CROP, channel]
-        for top in tops
-        for left in lefts
-        for channel in range(blurred.shape[2])
-    ]
-    return [crop for crop in crops if crop.min() < crop.max()] or crops
+    crops = [blurred[top : top + _CROP, left : left + _CROP] for top in tops for left in lefts]
+    return [crop for crop in crops if (crop != crop[0, 0]).any()] or crops
 
 
 def _periodogram(plane: np.ndarray) -> np.ndarray:
     window = np.outer(*(np.hanning(side + 2)[1:-1] for side in plane.shape))
-    samples = plane.astype(np.float64)
-    return np.abs(fft.rfft2((samples - samples.mean()) * window)) ** 2 / np.sum(window**2)
+    return np.abs(fft.rfft2((plane - plane.mean()) * window)) ** 2 / np.sum(window**2)
 
 
 def _gain(psf: np.ndarray, down: np.ndarray, across: np.ndarray) -> np.ndarray:

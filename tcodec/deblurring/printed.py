@@ -38,8 +38,9 @@ def printed_iterates(
     atoms: np.ndarray | None,
     objective: Objective,
     every: int = STEPS_PER_LOOK,
+    brightness: float | None = None,
 ) -> Iterator[np.ndarray]:
-    """x after each `every` steps, without end, from a flat image."""
+    """x after each `every` steps, without end, from a flat image; by default at b's mean."""
     weigh = preconditioner(blur.psf, blurred) if objective.precondition else np.asarray
     jumps_only = objective.regulariser == "patch-jump"
     patch = atoms.shape[::2] if jumps_only and atoms is not None else (1, 1)
@@ -51,7 +52,7 @@ def printed_iterates(
         return result
 
     target = blur.adjoint(weigh(blurred))
-    brightness = float(np.abs(blurred).mean())
+    brightness = brightness or float(np.abs(blurred).mean())
     if atoms is None:
         flat = np.full_like(target, brightness)
         return islice(mrnsd_iterates(normal, target, flat), every - 1, None, every)

@@ -21,6 +21,7 @@ import numpy as np
 
 from tcodec.deblurring.blur import Boundary
 from tcodec.deblurring.canvas import MirroredCanvas, OpenCanvas
+from tcodec.deblurring.colours import opponent_rotation
 from tcodec.deblurring.mixture import bundled_mixture
 from tcodec.tensor.algebra import t_identity, t_product, t_solve, t_transpose
 from tcodec.tensor.patches import from_patches, to_patches
@@ -38,10 +39,6 @@ _LEAST_GRADIENT_STEPS, _GRADIENT_STEPS_TIMES_NOISE = 8, 0.04
 _FIRST_ADMM_STEPS, _ADMM_STEPS = 15, 3
 _ADMM_STIFFNESS = 0.3
 _OVER_RELAXATION = 1.6
-
-# Brightness and two colour differences. It is a rotation, so white noise stays white.
-_OPPONENTS = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]], np.float32)
-_OPPONENTS /= np.linalg.norm(_OPPONENTS, axis=1, keepdims=True)
 
 
 def splitting_iterates(
@@ -105,7 +102,7 @@ def _denoise(planes: np.ndarray, level: float, round_index: int) -> np.ndarray:
     half = mixture.side // 2
     # Successive grids lie far apart, so that each mends the seams of the last.
     top, left = 2 * round_index % half, (3 * round_index + round_index // half) % half
-    rotation = _OPPONENTS if len(planes) == 3 else np.eye(len(planes), dtype=np.float32)
+    rotation = opponent_rotation(len(planes))
     denoised = [
         mixture.denoise(plane, level, top, left) for plane in np.tensordot(rotation, planes, 1)
     ]

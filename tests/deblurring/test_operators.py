@@ -118,6 +118,12 @@ def test_the_noise_is_found_without_the_true_image(photograph, kernel, noise):
     assert estimate_noise(noisy, kernel) == pytest.approx(noise, rel=0.15)
 
 
+def test_noise_that_all_channels_share_counts_at_its_strength_in_brightness(photograph):
+    blurred = signal.fftconvolve(photograph, psf.gaussian(2)[..., None], "valid")
+    noisy = blurred + np.random.default_rng(1).normal(0, 2, blurred.shape[:2])[..., None]
+    assert estimate_noise(noisy, psf.gaussian(2)) == pytest.approx(2 * np.sqrt(3), rel=0.15)
+
+
 @pytest.mark.parametrize("shift", [0, 4])
 def test_the_mixture_removes_noise_and_keeps_a_clean_image(photograph, shift):
     clean = photograph[:61, :83, 1] / np.float32(255)
