@@ -62,4 +62,4 @@ def test_the_dictionary_damps_semi_convergence(photograph):
     pixels, tensor = (problem.solve(patch, Objective()) for patch in (None, 16))
     assert pixels.decays
     assert not tensor.decays
-    assert tensor.error < pixels.error
+    assert tensor.errors[-1] < 0.8 * pixels.errors[-1]

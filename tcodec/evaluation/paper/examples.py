@@ -50,11 +50,11 @@ class Problem:
         white = np.random.default_rng(0).standard_normal(clean.shape, np.float32)
         self.blurred = clean + white * (noise * np.linalg.norm(clean) / np.linalg.norm(white))
 
-    def solve(self, patch: int | None, objective: Objective) -> Run:
+    def solve(self, patch: int | None, objective: Objective, start: float | None = None) -> Run:
         """With the bundled dictionary of that patch size, or on pixels."""
         # Pixels pass their best within a few steps, so every one is looked at.
         atoms, every = (bundled(patch), STEPS_PER_LOOK) if patch else (None, 1)
-        iterates = printed_iterates(self.blurred, self.blur, atoms, objective, every)
+        iterates = printed_iterates(self.blurred, self.blur, atoms, objective, every, start)
         errors, least = [], np.inf
         for (image,) in islice(iterates, self.steps // every):
             errors.append(relative_error(image, self.truth))
@@ -164,17 +164,24 @@ def underdetermined(setup: Setup) -> Outcome:
         )
         for weight in (10, 1)
     ]
+    # The paper starts from white, which stays in a border that the data hardly reach.
+    white, white_pixels = (problem.solve(patch, Objective(), start=1.0) for patch in (16, None))
     findings += [
         Finding(
             f"Example 2: with λ = 0 the dictionary has a higher SSIM than pixels with {which}",
             "higher",
-            _versus(tensor[0].ssim, rival),
-            tensor[0].ssim > rival,
+            _versus(ours, rival),
+            ours > rival,
         )
-        for which, rival in (("λ = 0", pixels[0].ssim), ("any λ", best_pixels))
+        for which, ours, rival in (
+            ("λ = 0, both from white", white.ssim, white_pixels.ssim),
+            ("λ = 0", tensor[0].ssim, pixels[0].ssim),
+            ("any λ", tensor[0].ssim, best_pixels),
+        )
     ]
     runs = {f"admm16, λ = {weight}": run for weight, run in tensor.items()}
     runs |= {f"Pixels, λ = {weight}": run for weight, run in pixels.items()}
+    runs |= {"admm16, λ = 0, from white": white, "Pixels, λ = 0, from white": white_pixels}
     text = "The footnote's Gaussian with bandwidth 8 and σ = 3, and 1% noise."
     return Outcome(findings, problem.describe(text, runs))
 

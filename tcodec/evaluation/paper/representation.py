@@ -13,7 +13,8 @@ from tcodec.tensor.mrnsd import tensor_mrnsd
 from tcodec.tensor.patches import from_patches, to_patches
 
 _PATCH, _ATOMS = 16, 32
-_THRESHOLD = 1e-10
+# The paper's, and one large enough to act on samples in [0, 1].
+_THRESHOLDS = 1e-10, 1e-3
 # A result is taken to match the paper's when its error is at most this many times as large.
 _LEEWAY = 1.5
 
@@ -132,13 +133,19 @@ def classes(setup: Setup) -> Outcome:
 
 
 def sparsity(setup: Setup) -> Outcome:
+    outcomes = [_sparsity_at(setup, threshold) for threshold in _THRESHOLDS]
+    findings = [finding for outcome in outcomes for finding in outcome.findings]
+    return Outcome(findings, [page.row(*(outcome.parts[0] for outcome in outcomes))])
+
+
+def _sparsity_at(setup: Setup, threshold: float) -> Outcome:
     image, steps = setup.scenes[0].grey(setup.scale.side), setup.scale.fitting_steps
     wider, larger = [(16, 16), (16, 32), (16, 64)], [(8, 16), (16, 32), (32, 64)]
     fits = {
-        size: represent(setup.shelf.get(*size), image, steps, _THRESHOLD)
+        size: represent(setup.shelf.get(*size), image, steps, threshold)
         for size in dict.fromkeys(wider + larger)
     }
-    figure = page.new_figure(6.4, 4)
+    figure = page.new_figure(5.6, 3.8)
     axes = figure.subplots()
     findings = []
     for label, sizes in ("More atoms", wider), ("Larger patches", larger):
@@ -148,7 +155,7 @@ def sparsity(setup: Setup) -> Outcome:
         axes.plot(counts, errors, "o-", label=label)
         findings.append(
             Finding(
-                f"{label} leave fewer non-zeros for each pixel",
+                f"{label} leave fewer non-zeros for each pixel, λ = {threshold:g}",
                 "fewer",
                 ", ".join(f"{count:.2f}" for count in counts),
                 all(after < before for before, after in pairwise(counts)),
@@ -156,7 +163,7 @@ def sparsity(setup: Setup) -> Outcome:
         )
     findings.append(
         Finding(
-            "Larger patches fit less closely",
+            f"Larger patches fit less closely, λ = {threshold:g}",
             "the error rises",
             ", ".join(f"{fits[size].error:.3f}" for size in larger),
             all(fits[a].error < fits[b].error for a, b in pairwise(larger)),
@@ -164,8 +171,8 @@ def sparsity(setup: Setup) -> Outcome:
     )
     for (patch, count), fit in fits.items():
         axes.annotate(f" {patch}×{count}×{patch}", (fit.non_zeros, fit.error))
-    axes.margins(0.18)
+    axes.margins(0.3, 0.1)
     axes.set(xlabel="Non-zeros for each pixel", ylabel="Relative error")
     axes.legend(frameon=False)
-    caption = f"{steps} steps with the soft threshold, λ = {_THRESHOLD:g}"
+    caption = f"{steps} steps with the soft threshold, λ = {threshold:g}"
     return Outcome(findings, [page.plot(figure, caption)])
