@@ -46,6 +46,7 @@ def decode_tiles(
         strip = _Strip(machine, transform, tiles[0][0], tiles[-1][0], strip)
         map_threads(strip.decode, tiles, threads)
         ready = region.bottom if start + per_strip >= len(needed) else strip.box.bottom - _MARGIN
+        ready = min(max(ready, done), region.bottom)
         wanted = Box(region.left, done, region.right, ready)
         boxes = [box._replace(top=box.top - _MARGIN) for box, _ in tiles[: len(columns)]]
         boxes += [box for box, _ in tiles[len(columns) :]]

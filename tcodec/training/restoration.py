@@ -83,7 +83,7 @@ class Restoration:
             return
         errors = (coded.example.sources.samples[chosen] - planes)[:, : 2 * rows, : 2 * columns]
         errors = errors.reshape(count, rows, 2, columns, 2).transpose(1, 3, 0, 2, 4)
-        steps = step_size(sides[0] >> 13).repeat(2, 0).repeat(2, 1)[:rows, :columns, None]
+        steps = step_size(sides[0].repeat(2, 0).repeat(2, 1)[:rows, :columns, None] >> 13)
         wanted = to_fixed(errors.reshape(rows, columns, -1) / steps, ACTIVATION_ONE)
         self.pictures.append((patches.filter_inputs(canvas, self.halo), wanted))
 

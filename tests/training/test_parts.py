@@ -50,7 +50,8 @@ def test_the_trained_filter_is_the_one_that_the_decoder_runs(arrays, grey):
     decoded = np.zeros((192, 256, 1), np.uint8)
     machine.write(canvas, decoding_rows(transform), False, 0, 0, decoded)
     assert abs(correction).max() > 2
-    assert abs(canvas.samples[0] / 16 + 128 + correction - decoded[..., 0]).max() < 0.75
+    expected = (canvas.samples[0] / 16 + 128 + correction).clip(0, 255)
+    assert abs(expected - decoded[..., 0]).max() < 0.75
 
 
 def test_the_filters_gradients_match_differences():
