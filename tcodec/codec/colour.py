@@ -12,6 +12,7 @@ from functools import lru_cache
 import numpy as np
 
 from tcodec.codec.canvas import Canvas
+from tcodec.codec.hidden import fill_hidden
 from tcodec.codec.layout import Layout
 from tcodec.container.varint import read_varint, write_varint
 from tcodec.errors import DamagedFileError
@@ -85,6 +86,8 @@ class Transform:
             opacity = pixels[..., -1].astype(np.float32) / (2**self.bits - 1)
             for channel in channels[:-1]:
                 channel *= opacity
+        elif self.alpha:
+            channels = list(fill_hidden(np.array(channels), pixels[..., -1] > 0))
         canvas = Canvas.empty(count, pixels.shape[1], pixels.shape[0])
         for plane, weights in zip(
             canvas.samples, np.linalg.inv(rows[:, :count] / _ONE), strict=True

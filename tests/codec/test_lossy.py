@@ -72,6 +72,14 @@ def test_every_layout_comes_back(photograph, dtype, channels, alpha, alpha_quali
         assert np.array_equal(decoded[..., -1], pixels[..., -1])
 
 
+def test_colours_under_clear_pixels_cost_nothing(photograph):
+    y, x = np.ogrid[:96, :128]
+    alpha = ((np.hypot(y - 48, x - 64) < 30) * 255).astype(np.uint8)[..., None]
+    sizes = [round_trip(np.dstack([c, alpha]), True)[0] for c in (photograph, photograph & alpha)]
+    assert sizes[0] == pytest.approx(sizes[1], rel=0.03)
+    assert sizes[0] < 0.6 * round_trip(photograph)[0]
+
+
 @pytest.mark.parametrize("angle", range(32))
 def test_the_colour_matrix_is_orthogonal_at_every_angle(angle):
     matrix = decoding_rows(Transform(3, 8, False, angle=angle))[:, :3] / 512
