@@ -1,0 +1,258 @@
+"""Write the conformance files that are missing, and add their hashes to the manifest.
+
+It never changes a file or a hash: later encoders write other bytes, and the old ones must still
+decode. A new file is kept only if tcodec and the reference decoder agree on it.
+"""
+
+import argparse
+import json
+import sys
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+from random_dictionary import random_arrays
+
+import tcodec
+from tcodec import dictionary as dictionaries
+from tcodec.codec.layout import Layout, LossySettings, Tune
+from tcodec.codec.methods import BY_DICTIONARY_KIND, coder
+from tcodec.codec.tiles import join_parts, tile_rows
+from tcodec.container.chunks import Chunk, Chunks, write_chunks
+from tcodec.container.file import Header, Method, write_file, write_header
+from tcodec.container.metadata import Metadata, to_chunks
+from tcodec.container.mode import BY_LABEL, Mode
+from tcodec.container.varint import write_varint
+from tcodec.dictionary import Dictionary
+from tcodec.files import write_atomically
+
+HERE = Path(__file__).resolve().parent
+BUNDLED = Path(dictionaries.__file__).with_name("bundled")
+LOSSY_MODES = ("L", "LA", "RGB", "RGBA", "I;16", "LA;16", "RGB;16", "RGBA;16", "CMYK")
+
+Recipes = Iterator[tuple[str, Callable[[], bytes]]]
+
+DICTIONARIES: dict[str, Callable[[], Dictionary]] = {
+    "mild": lambda: Dictionary("patches", random_arrays(1)),
+    "mixed": lambda: Dictionary("patches", random_arrays(2, 0.3, filters=(1, 3))),
+    "extreme": lambda: Dictionary("patches", random_arrays(3, 1, banks=2)),
+    "grid": lambda: Dictionary(
+        "grid", {"atoms": np.random.default_rng(4).integers(0, 256, (4, 6, 5), np.uint8)}
+    ),
+}
+
+
+def own(name: str) -> Dictionary:
+    return dictionaries.resolve(HERE / f"{name}.tpdict")
+
+
+def photograph(mode: Mode, width: int, height: int) -> np.ndarray:
+    with Image.open(HERE.parents[1] / "corpus" / "chelsea.png") as image:
+        colours = np.asarray(image.convert("RGB"))[90:, 130:]
+    colours = np.pad(colours, ((0, height), (0, width), (0, 0)), "reflect")[:height, :width]
+    y, x = np.ogrid[:height, :width]
+    last = np.clip(128 + 200 * np.sin(x / 7 + y / 11), 0, 255).astype(np.uint8)
+    fourth = mode.channels % 2 == 0
+    pixels = np.dstack([colours[..., : mode.channels - fourth], *[last] * fourth])
+    if mode.bits == 8:
+        return pixels
+    deep = pixels.astype(np.uint16) * 257
+    if not mode.alpha:  # a part of the range, and detail in the low bits
+        deep = deep // 5 + 1000 + (x * y % 7).astype(np.uint16)[..., None]
+    return deep
+
+
+def drawing(mode: Mode, width: int, height: int, colours: int = 5) -> np.ndarray:
+    y, x = np.ogrid[:height, :width]
+    indices = (x // 6 + y // 4 * (x // 13) + (x == y)) % colours
+    if mode in (Mode.BILEVEL, Mode.PALETTE):
+        return indices.astype(np.uint8)[..., None]
+    return noise(mode, colours, 1)[0, indices]
+
+
+def noise(mode: Mode, width: int, height: int) -> np.ndarray:
+    values = np.random.default_rng(5).integers(0, 2**mode.bits, (height, width, mode.channels))
+    return values.astype(f"uint{mode.bits}")
+
+
+def layout_of(mode: Mode, width: int, height: int) -> Layout:
+    return Layout(width, height, mode.channels, mode.bits, mode.alpha)
+
+
+def exact(
+    mode: Mode, pixels: np.ndarray, method: Method = Method.LOSSLESS, chunks: Chunks | None = None
+) -> bytes:
+    height, width, _ = pixels.shape
+    payload = coder(method).encode(pixels, layout_of(mode, width, height), 9, 1)
+    return write_file(write_header(Header(width, height, mode, method, b"", chunks or {})), payload)
+
+
+def lossy(
+    dictionary: Dictionary,
+    mode: Mode,
+    size: tuple[int, int],
+    quality: float = 60,
+    alpha_quality: float | None = None,
+    tune: Tune = "visual",
+    embed: bool = False,
+) -> bytes:
+    method = BY_DICTIONARY_KIND[dictionary.kind]
+    settings = LossySettings(quality, alpha_quality, tune=tune)
+    pixels, layout = photograph(mode, *size), layout_of(mode, *size)
+    payload = coder(method).encode(pixels, layout, dictionary, settings, 1)
+    chunks = {Chunk.DICTIONARY: dictionaries.to_bytes(dictionary)} if embed else {}
+    return write_file(write_header(Header(*size, mode, method, dictionary.id, chunks)), payload)
+
+
+def forged(name: str, mode: Mode, size: tuple[int, int], seed: int, tile: bytes | None) -> bytes:
+    """Tiles of random bytes reach the symbols that no encoder chooses. Alpha is lossy."""
+    random = np.random.default_rng(seed)
+    payload = bytes([seed % 32 + 32 * mode.alpha]) if mode.channels > 1 else b""
+    if mode.bits == 16:
+        low, high = sorted(random.integers(0, 65536, 2).tolist())
+        payload += write_varint(low) + write_varint(high - low)
+    boxes = [box for row in tile_rows(layout_of(mode, *size)) for box in row]
+    payload += join_parts([random.bytes(200) if tile is None else tile for _ in boxes])
+    return write_file(write_header(Header(*size, mode, Method.PATCHES, own(name).id, {})), payload)
+
+
+def with_chunks(chunks: bytes) -> bytes:
+    header = bytearray(write_header(Header(3, 2, Mode.GREY, Method.FLAT, b"", {})))
+    header[4] |= 0x80
+    return write_file(bytes(header) + write_varint(len(chunks)) + chunks, b"\x07")
+
+
+def slug(label: str) -> str:
+    return label.lower().replace(";", "")
+
+
+def container_files() -> Recipes:
+    metadata = Metadata(
+        icc_profile=bytes(range(32)) * 8,
+        exif=b"Exif\0\0II*\0\x08\0\0\0\0\0\0\0\0\0",
+        xmp=b'<x:xmpmeta xmlns:x="adobe:ns:meta/"/>',
+        dpi=(72, 300.5),
+        gamma=0.45455,
+        chromaticity=(0.3127, 0.329, 0.64, 0.33, 0.3, 0.6, 0.15, 0.06),
+        aspect=(1, 2),
+    )
+    yield "chunks-metadata", partial(with_chunks, write_chunks(to_chunks(metadata)))
+    # The second claims to be compressed and is not, which only a decoder that reads it can see.
+    yield "chunks-unknown", partial(with_chunks, b"\x3f\x03new" + b"\x7e\x02no" + b"\x07\x02\1\2")
+    for label in "L", "RGBA;16", "CMYK", "1":
+        mode = BY_LABEL[label]
+        pixels = np.tile(noise(mode, 1, 1), (3, 5, 1))
+        yield f"flat-{slug(label)}", partial(exact, mode, pixels, Method.FLAT)
+
+
+def lossless_files() -> Recipes:
+    for label in LOSSY_MODES:
+        mode = BY_LABEL[label]
+        yield f"lossless-{slug(label)}", partial(exact, mode, photograph(mode, 19, 13))
+    for label in "L", "RGBA", "RGB;16":
+        mode = BY_LABEL[label]
+        yield f"lossless-drawing-{slug(label)}", partial(exact, mode, drawing(mode, 41, 23))
+    yield "lossless-1", partial(exact, Mode.BILEVEL, drawing(Mode.BILEVEL, 41, 23, 2))
+    indices = drawing(Mode.PALETTE, 30, 17)  # the last lies past the palette's end
+    for name, alpha in ("opaque", 255), ("clear", 9):
+        palette = {Chunk.PALETTE: bytes([9, 8, 7, 255, 200, 0, 50, alpha, *[90, 255] * 4])}
+        yield f"lossless-p-{name}", partial(exact, Mode.PALETTE, indices, chunks=palette)
+    yield "lossless-one-pixel", partial(exact, Mode.RGB, np.full((2, 1100, 3), 77, np.uint8))
+    stripe = photograph(Mode.GREY, 1100, 3)
+    stripe[:, :512], stripe[:, 1024:] = 40, noise(Mode.GREY, 76, 3)
+    yield "lossless-wide", partial(exact, Mode.GREY, stripe)
+    yield "lossless-tall", partial(exact, Mode.GREY, stripe.swapaxes(0, 1))
+
+
+def grid_files() -> Recipes:
+    grid = partial(lossy, own("grid"))
+    for label in "L", "RGBA", "I;16", "CMYK":
+        yield f"grid-{slug(label)}", partial(grid, BY_LABEL[label], (23, 14))
+    yield "grid-lossy-alpha", partial(grid, Mode.GREY_ALPHA, (23, 14), alpha_quality=50)
+    yield "grid-fine", partial(grid, Mode.GREY, (23, 14), 130)
+    yield "grid-coarse", partial(grid, Mode.GREY, (23, 14), -60)
+    yield "grid-wide", partial(grid, Mode.GREY, (1100, 3), 20)
+    yield "grid-embedded", partial(grid, Mode.RGB, (9, 9), embed=True)
+
+
+def patch_files() -> Recipes:
+    mild = partial(lossy, own("mild"))
+    for label in LOSSY_MODES:
+        mode = BY_LABEL[label]
+        yield f"patches-{slug(label)}", partial(mild, mode, (37, 21))
+        if mode.alpha:
+            yield f"patches-{slug(label)}-lossy-alpha", partial(mild, mode, (37, 21), 60, 50)
+    yield "patches-1x1", partial(mild, Mode.RGB, (1, 1))
+    yield "patches-fine", partial(mild, Mode.GREY_16, (33, 34), 130, tune="psnr")
+    yield "patches-coarse", partial(mild, Mode.RGB, (96, 64), 0, tune="psnr")
+    yield "patches-wide", partial(mild, Mode.RGB, (1100, 9), 30)
+    yield "patches-tall", partial(mild, Mode.GREY_ALPHA, (9, 1100), 30, 30)
+    yield "patches-largest-tile", partial(mild, Mode.GREY, (1024, 2), 30)
+    bare = Dictionary("patches", random_arrays(6, banks=0, filters=(), period=7))
+    yield "patches-embedded", partial(lossy, bare, Mode.RGB, (37, 21), embed=True)
+
+    for index, name in enumerate(("mild", "mixed", "extreme")):
+        for seed, label in enumerate(LOSSY_MODES, 11 * index):
+            size = 65 + seed, 70 - seed
+            yield (
+                f"forged-{name}-{slug(label)}",
+                partial(forged, name, BY_LABEL[label], size, seed, None),
+            )
+    yield "forged-empty", partial(forged, "mild", Mode.RGB, (40, 40), 31, b"")
+    yield "forged-ones", partial(forged, "mild", Mode.RGB, (40, 40), 16, b"\xff" * 24)
+    yield "forged-wide", partial(forged, "mild", Mode.GREY, (1030, 35), 40, None)
+    yield "forged-tall", partial(forged, "mixed", Mode.RGB, (5, 1030), 41, None)
+
+
+def bundled_files() -> Recipes:
+    for path in sorted(BUNDLED.glob("*.tpdict")):
+        bundled, name = partial(lossy, dictionaries.resolve(path)), f"bundled-{path.stem}"
+        yield f"{name}-l", partial(bundled, Mode.GREY, (96, 64), 80, tune="psnr")
+        yield f"{name}-rgb", partial(bundled, Mode.RGB, (75, 50))
+        yield f"{name}-rgba", partial(bundled, Mode.RGBA, (37, 21), 40, 60)
+
+
+def add(recipes: Recipes) -> None:
+    sys.path.insert(0, str(HERE.parent))
+    from reference_decoder import decode, pixel_hash
+
+    listing = HERE / "manifest.json"
+    manifest = json.loads(listing.read_text()) if listing.exists() else {}
+    for name, make in recipes:
+        path = HERE / f"{name}.tpd"
+        if path.name in manifest:
+            continue
+        data = path.read_bytes() if path.exists() else make()
+        files = {file: file.read_bytes() for at in (HERE, BUNDLED) for file in at.glob("*.tpdict")}
+        wanted = tcodec.info(data).dictionary_id
+        given = next((file for file in files if files[file][9:13].hex() == wanted), None)
+        digest = pixel_hash(tcodec.decode(data, dictionary=given))
+        if digest != pixel_hash(decode(data, files.values())):
+            sys.exit(f"tcodec and the reference decoder disagree on {name}.")
+        write_atomically(path, data)
+        manifest[path.name] = digest
+        write_atomically(listing, json.dumps(manifest, indent=1, sort_keys=True).encode() + b"\n")
+        print(path.name)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--bundled",
+        action="store_true",
+        help="also add files for each bundled dictionary, which can then never change",
+    )
+    arguments = parser.parse_args()
+    for name, make in DICTIONARIES.items():
+        if not (path := HERE / f"{name}.tpdict").exists():
+            write_atomically(path, dictionaries.to_bytes(make()))
+    for recipes in container_files, lossless_files, grid_files, patch_files:
+        add(recipes())
+    if arguments.bundled:
+        add(bundled_files())
+
+
+if __name__ == "__main__":
+    main()
