@@ -1,7 +1,4 @@
-// A libFuzzer target for modelled lossless tiles. Build it from the root of the checkout:
-//
-//   clang++ -std=c++20 -O2 -g -I. -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all
-//           tests/fuzz/lossless.cpp
+// A libFuzzer target for modelled lossless tiles.
 //
 // Three bytes choose the layout. The rest is either decoded as a tile, or taken as samples, which
 // must come back from the encoder unchanged.
