@@ -3,6 +3,7 @@
 import numpy as np
 
 from tcodec.codec import lossless
+from tcodec.codec.canvas import BLOCK
 from tcodec.codec.colour import Transform
 from tcodec.codec.effort import EFFORTS
 from tcodec.codec.layout import Box, Layout, LossySettings
@@ -10,7 +11,10 @@ from tcodec.codec.machine import machine_of
 from tcodec.codec.steps import masking_offsets, plane_steps
 from tcodec.codec.strips import decode_tiles
 from tcodec.codec.tiles import join_parts, map_threads, split_parts, tile_rows
+from tcodec.container import limits
 from tcodec.dictionary import Dictionary
+
+_BLOCK_PIXELS = limits.PIXELS._replace(subject="The image, widened to whole blocks,")
 
 
 def encode(
@@ -20,6 +24,7 @@ def encode(
     settings: LossySettings,
     threads: int,
 ) -> bytes:
+    _check_room(layout)
     machine = machine_of(dictionary)
     transform = Transform.fit(pixels, layout, settings.alpha_quality is not None)
     steps, rate_factor = plane_steps(settings, transform)
@@ -40,6 +45,7 @@ def encode(
 def decode(
     payload: memoryview, layout: Layout, dictionary: Dictionary, region: Box, threads: int
 ) -> np.ndarray:
+    _check_room(layout)
     machine = machine_of(dictionary)
     transform, payload = Transform.read(payload, layout)
     rows = tile_rows(layout)
@@ -49,6 +55,12 @@ def decode(
         out[..., -1:] = lossless.decode(parts.pop(), _alpha(layout), region, threads)
     decode_tiles(machine, transform, rows, parts, region, out[..., : transform.planes], threads)
     return out
+
+
+def _check_room(layout: Layout) -> None:
+    """A thin image takes the memory and the time of whole blocks."""
+    if min(layout.width, layout.height) < BLOCK:
+        _BLOCK_PIXELS.check(max(layout.width, BLOCK) * max(layout.height, BLOCK))
 
 
 def _alpha(layout: Layout) -> Layout:

@@ -9,7 +9,7 @@ from tcodec.codec.colour import Transform, decoding_rows
 from tcodec.codec.distortion import psnr
 from tcodec.codec.layout import Box, Layout, LossySettings
 from tcodec.dictionary import Dictionary, resolve
-from tcodec.errors import DamagedFileError, DictionaryError
+from tcodec.errors import DamagedFileError, DictionaryError, LimitError
 
 
 def layout_of(pixels, alpha=False):
@@ -128,6 +128,12 @@ def test_a_region_is_that_part_of_the_whole(tiled, threads):
     corners = [(0, 0, 1, 1), (495, 497, 511, 512), (511, 513, 777, 1025), (1030, 3, 1031, 1045)]
     for region in [*(Box(*sides) for sides in corners), Box(529, 529, 601, 1000)]:
         assert np.array_equal(decode_tiled(tiled, region, threads), whole[region.slices])
+
+
+def test_a_thin_image_counts_as_whole_blocks_against_the_limit():
+    layout = Layout(10_000_000, 1, 1)
+    with pytest.raises(LimitError, match="TCODEC_MAX_PIXELS=320000000"):
+        lossy.decode(memoryview(b""), layout, resolve("photo"), layout.box, 1)
 
 
 def test_an_invalid_colour_transform_is_refused():

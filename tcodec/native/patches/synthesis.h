@@ -31,10 +31,12 @@ class Separable {
   INLINE void add(size_t index, int32_t coefficient) {
     const size_t position = model_.scan[index], down = position / SIDE;
     const int16_t* wave = &model_.across[position % SIDE * SIDE];
-    const int32_t keep = -(used_ >> down & 1);
+    static constexpr i32x8 ZEROS[VECTORS] = {};
+    const i32x8* const sources[2] = {ZEROS, rows_[down]};  // a branch here would often miss
+    const i32x8* before = sources[used_ >> down & 1];
     used_ |= 1u << down;
     UNROLL for (int v = 0; v < VECTORS; v++) rows_[down][v] =
-        (rows_[down][v] & keep) + widen(wave + 8 * v) * coefficient;
+        before[v] + widen(wave + 8 * v) * coefficient;
   }
 
   void add_to(int32_t* sum) {

@@ -28,7 +28,7 @@ class TreeSearch {
 
   void patch(Patch& patch) {
     visit(patch, [&](int32_t* values, int count) {
-      std::copy_n(&plan_[next_], count, values), next_ += count;
+      std::copy_n(plan_.data() + next_, count, values), next_ += count;
     });
   }
 
