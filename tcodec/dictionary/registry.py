@@ -52,6 +52,10 @@ def resolve(spec: str | os.PathLike[str] | Dictionary) -> Dictionary:
 
 def find(id: bytes) -> Dictionary:
     """The dictionary with the ID that a .tpd header holds."""
+    # Nothing can be added under a bundled ID, and finding the user's folder slows a first decode.
+    for entry in list_folder(BUNDLED):
+        if entry.id == id:
+            return entry.load()
     found = _matching(lambda entry: entry.id == id)
     if not found:
         raise _missing(id.hex())

@@ -41,7 +41,7 @@ def _vary_gently(pixels: np.ndarray, random: np.random.Generator) -> np.ndarray:
     """Keeps which way is up, and often the very grid that the encoder will meet."""
     if max(pixels.shape[:2]) > _WHOLE_UP_TO:
         pixels = _crop(pixels, _CROP, 32, random)
-    if random.random() < 0.4:
+    if random.random() < 0.25:
         return pixels
     top, left = random.integers(0, 1 + np.minimum(np.array(pixels.shape[:2]) // 8, 7))
     moved = np.pad(pixels[top:, left:], ((0, top), (0, left), (0, 0)), "symmetric")
