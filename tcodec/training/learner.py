@@ -27,6 +27,8 @@ from tcodec.training.rotations import Rotations
 from tcodec.training.trace import Coded, Example, Records, code_example
 
 _FILTER_STEPS_PER_MEGAPIXEL = 80
+# A trained dictionary has seen far more than a collection holds, and should give that up slowly.
+_TRAINED_TRUST, _TRAINED_NETWORK_PACE = 500, 0.5
 
 
 @dataclass(frozen=True)
@@ -62,9 +64,13 @@ class Stage:
 
 
 class _SizeLearner:
-    def __init__(self, arrays: Arrays) -> None:
+    def __init__(self, arrays: Arrays, trained: bool) -> None:
+        self.network_pace = _TRAINED_NETWORK_PACE if trained else 1
         self.fixed = {name: arrays[name] for name in ("across", "down", "scan")}
-        self.predictors, self.rotations = Predictors(arrays), Rotations(arrays)
+        self.predictors, self.rotations = (
+            Predictors(arrays, _TRAINED_TRUST * trained),
+            Rotations(arrays),
+        )
         count = len(arrays["kind"]) - FIRST_BANK
         self.banks = [Bank(under(arrays, f"bank{k}"), FIRST_BANK + k) for k in range(count)]
         self.expectations = {
@@ -94,15 +100,15 @@ class _SizeLearner:
             amplitudes = self.network.amplitudes(records, rows, kind)
             values, counts = records.values[rows], records.counts[rows]
             evidence[kind] = expectations.update(values, counts, amplitudes, 1.3 * stage.pace)
-        self.network.update(records, evidence, stage.pace, random)
+        self.network.update(records, evidence, self.network_pace * stage.pace, random)
 
 
 class Learner:
     """A dictionary's parts in floating point, with the statistics that they are fitted to."""
 
-    def __init__(self, arrays: Arrays, joint_alpha: bool = False) -> None:
+    def __init__(self, arrays: Arrays, trained: bool = True, joint_alpha: bool = False) -> None:
         """With `joint_alpha`, lossy alpha and its colours get a filter of their own."""
-        self.sizes = [_SizeLearner(under(arrays, folder_of(side))) for side in SIDES]
+        self.sizes = [_SizeLearner(under(arrays, folder_of(side)), trained) for side in SIDES]
         self.tables = LevelTables(arrays["levels"])
         filters = {planes: under(arrays, f"filter{planes}") for planes in range(1, 5)}
         for planes in (2, 4):

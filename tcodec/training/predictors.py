@@ -1,9 +1,10 @@
 """Fitting the linear predictors of one shape.
 
-    minimise Σ w·‖t − e·P‖² + ρ‖P − P₀‖²   over P of low rank
+    minimise Σ w·‖t − e·P‖² + ‖Γ·(P − P₀)‖²   over P of low rank
 
 for each predictor, on the patches that chose it: e is an edge, t a target, P₀ the predictor that
-training began with. The weight w falls with a patch's error, as its bits grow only by a logarithm.
+training began with, and Γ the trust in that. The weight w falls with a patch's error, since its
+bits grow only by a logarithm.
 """
 
 import numpy as np
@@ -24,7 +25,9 @@ def factorise(matrix: np.ndarray, covariance: np.ndarray, rank: int) -> tuple[np
 
 
 class Predictors:
-    def __init__(self, arrays: Arrays) -> None:
+    def __init__(self, arrays: Arrays, trust: float = 0) -> None:
+        """`trust` is the number of patches that each starting predictor counts for."""
+        self.trust = trust
         self.reduce, self.expand = arrays["reduce"].copy(), arrays["expand"].copy()
         self.start = np.stack([self._matrix(k) for k in range(len(self.reduce))])
         count, edge, _ = self.start.shape
@@ -49,16 +52,18 @@ class Predictors:
         roots = (1 / (records.steps * np.sqrt(0.3 + error)))[:, None]
         self.edge_edge *= memory
         self.edge_target *= memory
-        ridge = _RIDGE * np.eye(self.edge_edge.shape[1])
+        weighted = records.edges * roots
+        ridge = (_RIDGE + 2 * self.trust) * np.eye(weighted.shape[1])
+        ridge += self.trust * (weighted.T.astype(float) @ weighted) / max(1, len(weighted))
         for k in range(len(self.reduce)):
             rows = np.flatnonzero(records.predictors == k)
             if len(rows) == 0:
                 continue
-            edges = records.edges[rows] * roots[rows]
+            edges = weighted[rows]
             self.edge_edge[k] += edges.T.astype(float) @ edges
             self.edge_target[k] += edges.T @ (records.targets[rows] * roots[rows])
             covariance = self.edge_edge[k] + ridge
-            matrix = np.linalg.solve(covariance, self.edge_target[k] + _RIDGE * self.start[k])
+            matrix = np.linalg.solve(covariance, self.edge_target[k] + ridge @ self.start[k])
             self.reduce[k], self.expand[k] = factorise(matrix, covariance, self.reduce.shape[1])
 
     def _matrix(self, k: int) -> np.ndarray:

@@ -78,7 +78,9 @@ class Run:
         """Leaves `spare_seconds` of the budget unspent. `advance` gets shares of the whole run."""
         members, general = self.collection.members, self.start is None
         with_alpha = sum(member.layout.alpha for member in members)
-        learner = Learner(self.arrays, joint_alpha=2 * with_alpha > len(members))
+        learner = Learner(
+            self.arrays, trained=not general, joint_alpha=2 * with_alpha > len(members)
+        )
         allowed = max(self.budget.seconds - spare_seconds, self.budget.seconds / 2)
         pixels = min(
             _ROUND_PIXELS,
