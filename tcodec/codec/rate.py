@@ -11,8 +11,8 @@ _SIZE_TOLERANCE = 0.025
 _PSNR_TOLERANCE = 0.12
 # Typical of photographs: at _TYPICAL_QUALITY, then for each further unit of quality.
 _TYPICAL_QUALITY = 60
-_TYPICAL_BITS_PER_PIXEL, _LOG_SIZE_SLOPE = 1.0, 0.036
-_TYPICAL_PSNR, _PSNR_SLOPE = 36.5, 0.21
+_TYPICAL_BITS_PER_PIXEL, _LOG_SIZE_SLOPE = 1.1, 0.032
+_TYPICAL_PSNR, _PSNR_SLOPE = 38.5, 0.22
 # Small images move in jumps, and may have no file inside the tolerance.
 _MAX_TRIALS = 12
 _FINEST_QUALITY_STEP = 0.02

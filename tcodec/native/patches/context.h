@@ -174,11 +174,7 @@ class Expectations {
   }
 
   // Four to the octave.
-  INLINE int scale(size_t index) const {
-    uint32_t size = sizes_[index] + 8u;
-    int octave = std::bit_width(size) - 4;
-    return std::min(SCALE_COUNT - 1, 4 * octave + int(size >> (octave + 1) & 3));
-  }
+  INLINE int scale(size_t index) const { return SCALES[sizes_[index] / 2]; }
 
   INLINE void observe(size_t index, int magnitude) {
     uint16_t* window = sizes_ + (std::max<size_t>(BAND - 16, index & ~15) - (BAND - 16));
@@ -189,6 +185,16 @@ class Expectations {
   }
 
  private:
+  static constexpr auto SCALES = [] {
+    std::array<uint8_t, 1 << 15> scales{};
+    for (unsigned half = 0; half < scales.size(); half++) {
+      const int octave = std::bit_width(half + 4) - 3;
+      scales[half] =
+          uint8_t(std::min<unsigned>(SCALE_COUNT - 1, 4 * octave + ((half + 4) >> octave & 3)));
+    }
+    return scales;
+  }();
+
   const int16_t* band_;
   alignas(32) uint16_t sizes_[MAX_AREA];
 };

@@ -233,9 +233,11 @@ struct Filter {
   }
 };
 
+using LevelTables = std::array<std::array<AdaptiveTable, SCALE_COUNT>, LEVEL_GROUPS>;
+
 struct Model {
   std::vector<SizeModel> sizes;
-  std::vector<int16_t> level_frequencies;
+  LevelTables level_tables;
   Filter filters[MAX_PLANES];  // for 1 to 4 planes; any may be empty
   int slots = 0;
 
@@ -243,9 +245,12 @@ struct Model {
     for (int side = UNIT; side <= BLOCK; side *= 2)
       sizes.emplace_back(arrays.under(std::to_string(side) + "x" + std::to_string(side)), side,
                          slots);
-    level_frequencies = arrays.values("levels", {LEVEL_GROUPS, SCALE_COUNT, LEVEL_TOKEN_COUNT});
-    for (int frequency : level_frequencies)
-      arrays.require(frequency >= 0, "levels", "is out of range");
+    const auto frequencies =
+        arrays.values("levels", {LEVEL_GROUPS, SCALE_COUNT, LEVEL_TOKEN_COUNT});
+    for (int frequency : frequencies) arrays.require(frequency >= 0, "levels", "is out of range");
+    for (int i = 0; i < LEVEL_GROUPS * SCALE_COUNT; i++)
+      level_tables[i / SCALE_COUNT][i % SCALE_COUNT] =
+          AdaptiveTable(&frequencies[i * LEVEL_TOKEN_COUNT]);
     for (int planes = 1; planes <= MAX_PLANES; planes++)
       filters[planes - 1] = Filter(arrays.under("filter" + std::to_string(planes)), planes);
   }

@@ -9,15 +9,11 @@ namespace tcodec {
 
 // The adaptive part of the context model. It starts afresh in each tile.
 struct Statistics {
-  AdaptiveTable levels[LEVEL_GROUPS][SCALE_COUNT];
+  LevelTables levels;
   AdaptiveTable step_changes;
   std::vector<int32_t> offsets;  // of the network's logits; they start afresh in each plane
 
-  explicit Statistics(const Model& model) : offsets(model.slots) {
-    const int16_t* frequencies = model.level_frequencies.data();
-    for (auto& group : levels)
-      for (auto& table : group)
-        table = AdaptiveTable(frequencies), frequencies += LEVEL_TOKEN_COUNT;
+  explicit Statistics(const Model& model) : levels(model.level_tables), offsets(model.slots) {
     static constexpr int16_t CHANGES[16] = {14000, 4600, 2100, 1000, 600, 400,  300,  300,
                                             150,   300,  300,  400,  600, 1000, 2100, 4600};
     step_changes = AdaptiveTable(CHANGES);
