@@ -59,7 +59,7 @@ def print_shares(dictionary: Dictionary, samples: list[Sample]) -> None:
                 nonzero = np.where(tensor, records.counts, np.count_nonzero(records.values, axis=1))
                 areas += np.bincount(tensor, minlength=2) * side**2
                 counts += np.bincount(tensor, nonzero, 2)
-                coded_area += np.count_nonzero(nonzero) * side**2
+                coded_area += int(np.count_nonzero(nonzero)) * side**2
         print(
             f"Quality {quality}: tensor atoms take {areas[1] / areas.sum():.1%} of the area, "
             f"{areas[1] / coded_area:.1%} of the area that has coefficients, and "

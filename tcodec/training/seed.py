@@ -52,7 +52,7 @@ def _predictors(side: int, count: int, rank: int) -> Arrays:
     for k in range(count):
         series, index = divmod(k, 16)
         turn = np.exp(-1j * np.pi * (index - 2 + series / 2) / 14)
-        along, aside, noise = 12 * side, 2 + side / 4, 0.02
+        along, aside, noise = 12.0 * side, 2 + side / 4, 0.02
         if index < 2:
             along = aside = side * (4, 0.3, 1.5, 0.1)[index + 2 * series]
             noise = (0.05, 0.5)[index]

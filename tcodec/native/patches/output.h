@@ -78,7 +78,7 @@ class PixelWriter {
     constexpr int64_t OPAQUE = Sample(-1);
     for (int x = 0; x < 8; x++) {
       const int alpha = channels[COUNT - 1][x];
-      const int64_t inverse = alpha > 0 ? (OPAQUE << 14) / alpha : 0;
+      const int64_t inverse = alpha > 0 ? uint32_t{OPAQUE << 14} / alpha : 0;
       for (int c = 0; c < COUNT - 1; c++) {
         const int64_t straight =
             round_shift(channels[c][x] * inverse, Colour::BITS + 14) + colour.centre[c];
