@@ -106,6 +106,18 @@ def test_bad_options_are_refused(folder, options):
         tcodec.train(folder, **{"name": "bad", **options})
 
 
+@pytest.mark.parametrize("shape", [(64, 64), (64, 64, 3)])
+def test_one_image_is_not_taken_for_a_collection_of_its_rows(shape):
+    with pytest.raises(TrainingError, match="is one image"):
+        tcodec.train(np.zeros(shape, np.uint8), name="rows", steps=1)
+
+
+@pytest.mark.parametrize("shape", [(6, 16, 16), (6, 16, 16, 3)])
+def test_a_stack_of_images_is_a_collection(shape):
+    kept = Collection.gather(np.zeros(shape, np.uint8), np.random.default_rng(0))
+    assert len(kept.members + kept.held_out) == 6
+
+
 def test_a_long_stream_is_sampled_within_the_bound(monkeypatch):
     monkeypatch.setattr(collection, "_MOST_SAMPLES", 20 * 64)
     stream = (np.full((8, 8), number, np.uint8) for number in range(250))

@@ -76,10 +76,19 @@ def _items(images: Images) -> Iterator[Source | str | os.PathLike[str]]:
     if not isinstance(images, str | os.PathLike):
         if not isinstance(images, Iterable):
             raise TrainingError("Training needs a folder, or a list of images, arrays or paths.")
+        if isinstance(images, np.ndarray) and _is_one_image(images):
+            raise TrainingError(
+                f"An array of shape {images.shape} is one image. Give a list or a stack of images."
+            )
         return iter(images)
     if not Path(images).is_dir():
         raise TrainingError(f"{images} is not a folder. Give a folder of images.")
     return find_images(images)
+
+
+def _is_one_image(array: np.ndarray) -> bool:
+    """Iterating over such an array would give its rows."""
+    return array.dtype != object and (array.ndim < 3 or (array.ndim == 3 and array.shape[2] <= 4))
 
 
 def _read(item: Source | str | os.PathLike[str], random: np.random.Generator) -> Member:
