@@ -8,7 +8,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from PIL import Image
 
+from tcodec.codec.layout import Layout
 from tcodec.codec.options import thread_count
 from tcodec.dictionary import Dictionary, add, check_name, resolve, to_bytes
 from tcodec.evaluation.gain import Gain, measure_gain
@@ -116,8 +118,18 @@ def _measured_parts(held_out: list[Member], seconds: float) -> list[np.ndarray]:
         seconds -= part.shape[0] * part.shape[1] * _SECONDS_PER_MEASURED_PIXEL
         if parts and seconds < 0:
             break
-        parts.append(part)
+        parts.append(_as_rgb(part) if _is_cmyk(member.layout) else part)
     return parts
+
+
+def _is_cmyk(layout: Layout) -> bool:
+    return layout.channels == 4 and not layout.alpha
+
+
+def _as_rgb(cmyk: np.ndarray) -> np.ndarray:
+    """As `tcodec eval` measures it. In a bare array, black would be taken for alpha."""
+    height, width, _ = cmyk.shape
+    return np.asarray(Image.frombytes("CMYK", (width, height), cmyk.tobytes()).convert("RGB"))
 
 
 def _comparison(percent: float, other: str) -> str:

@@ -74,6 +74,12 @@ def test_an_interrupted_run_resumes_and_then_leaves_no_checkpoint(folder, privat
     assert not list(private_registry.glob(".training/*"))
 
 
+def test_the_gain_on_cmyk_images_is_measured_though_they_have_no_black():
+    images = [Image.fromarray(pixels).convert("CMYK") for pixels in rings(5, mode="RGB")]
+    outcome = train_and_measure(images, "inks", "photo", Budget(steps=1), 1)
+    assert outcome.gain.against_baseline is not None
+
+
 def test_images_with_alpha_get_a_filter_of_their_own():
     label = tcodec.train(rings(6, mode="RGBA"), name="cut", steps=1)
     assert "filter4/0/weights" in resolve(label).arrays
