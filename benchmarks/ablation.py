@@ -45,7 +45,7 @@ ROWS = {
 
 def print_shares(dictionary: Dictionary, samples: list[Sample]) -> None:
     """How much falls on learned atoms with tubes longer than 1."""
-    for quality in (22, 48, 75):
+    for quality in (14, 47, 80):
         areas, counts = np.zeros(2), np.zeros(2)
         coded_area = 0
         for sample in samples:

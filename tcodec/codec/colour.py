@@ -6,7 +6,7 @@ colours are multiplied by it about mid-grey: then squared error in the planes is
 squared errors over black and over white.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
@@ -25,7 +25,7 @@ _QUARTER_TURN = (4096, 4076, 4017, 3920, 3784, 3612, 3406, 3166, 2896,
                  2598, 2276, 1931, 1567, 1189, 799, 401, 0)  # fmt: skip
 _LUMA = (2365, 2365, 2365)
 _CHROMA = ((2896, 0, -2896), (-1672, 3344, -1672))
-_ANGLE_SAMPLES = 10_000
+_SAMPLES = 10_000
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,8 @@ class Transform:
     angle: int = 0
     low: int = 0
     high: int = 255
+    # For the encoder alone: the share of that range which is left without a few stray values.
+    usual_share: float = field(default=1, compare=False)
 
     @property
     def exact_alpha(self) -> bool:
@@ -52,9 +54,11 @@ class Transform:
     def fit(cls, pixels: np.ndarray, layout: Layout, lossy_alpha: bool) -> "Transform":
         colours = pixels[..., : layout.channels - layout.alpha]
         low, high = (0, 255) if layout.bits == 8 else (int(colours.min()), int(colours.max()))
+        share = 1 if layout.bits == 8 else _usual_span(colours) / max(1, high - low)
         angle = _main_chroma_angle(colours) if layout.channels > 2 else 0
-        lossy_alpha &= layout.alpha
-        return cls(layout.channels, layout.bits, layout.alpha, lossy_alpha, angle, low, high)
+        # A constant alpha costs a byte or two when exact, and lossy coding would only stain it.
+        lossy_alpha = lossy_alpha and layout.alpha and bool(np.ptp(pixels[..., -1]))
+        return cls(layout.channels, layout.bits, layout.alpha, lossy_alpha, angle, low, high, share)
 
     def to_bytes(self) -> bytes:
         header = bytes([self.angle | self.lossy_alpha << 5]) if self.channels > 1 else b""
@@ -129,10 +133,19 @@ def _chroma_axes(angle: int) -> list[list[int]]:
     ]
 
 
+def _sampling_stride(colours: np.ndarray) -> int:
+    return max(1, round((colours.shape[0] * colours.shape[1] / _SAMPLES) ** 0.5))
+
+
+def _usual_span(colours: np.ndarray) -> float:
+    apart = _sampling_stride(colours)
+    low, high = np.quantile(colours[::apart, ::apart], (0.001, 0.999))
+    return float(high - low)
+
+
 def _main_chroma_angle(colours: np.ndarray) -> int:
     """The direction in which chroma changes most between nearby pixels."""
-    height, width = colours.shape[:2]
-    apart = max(1, round((height * width / _ANGLE_SAMPLES) ** 0.5))
+    apart = _sampling_stride(colours)
     here, there = colours[:-3:apart, :-3:apart, :3], colours[3::apart, 3::apart, :3]
     red, green, blue = np.moveaxis(here.astype(np.float32) - there, 2, 0)
     change = (red - blue) * 0.5**0.5 + 1j * (2 * green - red - blue) * 6**-0.5

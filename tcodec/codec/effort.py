@@ -17,7 +17,7 @@ class Effort(NamedTuple):
     split_bits: float  # try no quarters this much less likely than the whole patch
     whole_bits: float  # nor the reverse
     cheap_bits: float  # do not split a patch whose cost is worth fewer bits than this
-    patch_bits: float  # added to each patch, since fewer decode faster: 3 trades 2% for 12%
+    patch_bits: float  # added to each patch, since fewer decode faster; 2 costs 1% in bytes
     rate_weight: float = 0.33  # λ, in squared steps for each bit
     tensor_bonus: float = 0  # bits that training lends to banks which have yet to learn
 

@@ -1,5 +1,7 @@
 """From a quality to quantiser steps. A step's index grows by 32 when the step doubles."""
 
+import math
+
 import numpy as np
 
 from tcodec.codec.canvas import BLOCK
@@ -21,6 +23,8 @@ _USUAL_WEIGHT = 0.3  # a block of this weight keeps the plane's step
 
 def step_index(quality: float, transform: Transform) -> float:
     index = float(np.interp(quality, _QUALITIES, _STEPS[transform.bits]))
+    # A hot pixel widens a 16-bit image's range, and must not coarsen the rest.
+    index += 32 * math.log2(min(1, max(1 / 64, 2 * transform.usual_share)))
     return index + (_GREY_STEPS if transform.planes < 3 else 0)
 
 

@@ -42,7 +42,7 @@ class Subject:
     def ladder(self, sample: Sample) -> Ladder:
         if sample.layout.bits == 16:
             return Ladder("bits per pixel", DEEP_RATES)
-        return Ladder("quality", (22, 35, 48, 62, 75, 88), (11, 0), (100,), slack=3)
+        return Ladder("quality", (14, 27, 40, 53, 66, 80), (0,), (90, 100), slack=3)
 
     def describe(self, sample: Sample) -> str:
         if sample.layout.bits == 16:

@@ -27,6 +27,7 @@ from tcodec.training.rotations import Rotations
 from tcodec.training.trace import Coded, Example, Records, code_example
 
 _FILTER_STEPS_PER_MEGAPIXEL = 80
+_GENERAL_FILTER_DENSITY = 0.36  # costs 0.7% in bytes, and decodes a sixth faster
 # A trained dictionary has seen far more than a collection holds, and should give that up slowly.
 _TRAINED_TRUST, _TRAINED_NETWORK_PACE = 500, 0.5
 
@@ -52,6 +53,13 @@ class Stage:
     @property
     def exploring(self) -> bool:
         return self.fresh_atoms and self.progress < 0.5
+
+    @property
+    def filter_density(self) -> float:
+        """A general dictionary's colour filter is pruned for speed. A collection's grows back."""
+        if not self.fresh_atoms:
+            return 1
+        return float(np.interp(self.progress, (0.4, 0.8), (1, _GENERAL_FILTER_DENSITY)))
 
     def effort(self, index: int) -> Effort:
         # What the encoder never tries can never grow likely, so some pictures try everything.
@@ -158,7 +166,12 @@ class Learner:
         # A rare kind of picture still needs many steps, so the shares go by the square root.
         steps = {n: _FILTER_STEPS_PER_MEGAPIXEL * (pixels[n] * total) ** 0.5 / 1e6 for n in pixels}
         return [
-            partial(self.filters[planes].update, int(np.ceil(steps[planes])), stage.pace)
+            partial(
+                self.filters[planes].update,
+                int(np.ceil(steps[planes])),
+                stage.pace,
+                density=stage.filter_density if planes > 1 else 1,
+            )
             for planes in sorted(steps, reverse=True)
             if steps[planes] and self.filters[planes].pictures
         ]

@@ -87,16 +87,33 @@ class Restoration:
         wanted = to_fixed(errors.reshape(rows, columns, -1) / steps, ACTIVATION_ONE)
         self.pictures.append((patches.filter_inputs(canvas, self.halo), wanted))
 
-    def update(self, steps: int, pace: float, random: np.random.Generator) -> None:
+    def update(
+        self, steps: int, pace: float, random: np.random.Generator, density: float = 1
+    ) -> None:
+        """Only the share `density` of the inputs to all but the last layer keep their weights."""
         sizes = np.array([wanted[..., 0].size for _, wanted in self.pictures])
         while sizes[1:].sum() > _KEPT_CELLS:
             self.pictures.popleft()
             sizes = sizes[1:]
         pictures = list(self.pictures)
+        sample = [pictures[i] for i in random.integers(len(pictures), size=_CROPS)]
+        pruned = self._least_useful(self._batch(sample, random)[0], density) if density < 1 else []
         for chosen in random.choice(len(sizes), (steps, _CROPS), p=sizes / sizes.sum()):
             gradients = self.gradients(*self._batch([pictures[i] for i in chosen], random))
             for optimiser, gradient in zip(self.optimisers, gradients, strict=True):
                 optimiser.step(gradient, _RATE * pace)
+            for weights, rows in zip(self.weights, pruned, strict=False):
+                weights[rows] = 0
+
+    def _least_useful(self, inputs: np.ndarray, density: float) -> list[np.ndarray]:
+        """The rows of each layer's weights to clear. The decoder skips inputs in pairs."""
+        worths, values = [], self.forward(inputs)
+        for depth, side in enumerate(self.sides[:-1]):
+            spreads = np.tile(values[depth].var(0), side * side)
+            shares = (spreads * (self.weights[depth] ** 2).sum(1)).reshape(-1, 2).sum(1)
+            worths.append(shares / (shares.sum() + 1e-12))
+        bar = np.quantile(np.concatenate(worths), 1 - density)
+        return [np.repeat(worth < bar, 2) for worth in worths]
 
     def _batch(
         self, pictures: list[tuple[np.ndarray, np.ndarray]], random: np.random.Generator

@@ -72,6 +72,19 @@ def test_every_layout_comes_back(photograph, dtype, channels, alpha, alpha_quali
         assert np.array_equal(decoded[..., -1], pixels[..., -1])
 
 
+def test_a_hot_pixel_does_not_coarsen_a_sixteen_bit_image(photograph):
+    pixels = photograph[..., :1] * np.uint16(16)
+    hot = pixels.copy()
+    hot[5, 5] = 65535
+    errors = [np.median(abs(round_trip(p)[2].astype(int) - p)) for p in (pixels, hot)]
+    assert errors[1] < 2.2 * errors[0]
+
+
+def test_an_opaque_alpha_stays_exact_at_any_alpha_quality(photograph):
+    pixels = np.dstack([photograph, np.full((96, 128), 255, np.uint8)])
+    assert (round_trip(pixels, True, alpha_quality=10)[2][..., 3] == 255).all()
+
+
 def test_colours_under_clear_pixels_cost_nothing(photograph):
     y, x = np.ogrid[:96, :128]
     alpha = ((np.hypot(y - 48, x - 64) < 30) * 255).astype(np.uint8)[..., None]

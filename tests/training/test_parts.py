@@ -97,3 +97,18 @@ def test_refitting_banks_and_predictors_lowers_their_error(grey, atoms):
         assert errors[1] < errors[0] < 0.7 * (residuals[rows] ** 2).sum()
     predictors.update(records, residuals, 1)
     assert (predictors.residuals(records) ** 2).sum() < (residuals**2).sum()
+
+
+def test_pruning_clears_whole_pairs_of_inputs_and_they_can_grow_back(arrays, grey):
+    random = np.random.default_rng(0)
+    restoration = Restoration(under(arrays, "filter1"))
+    restoration.remember(code_example(patches.Machine(arrays), grey[1], EFFORTS[1]), slice(0, 1))
+
+    def density():
+        pairs = [weights.reshape(len(weights) // 2, -1) for weights in restoration.weights[:-1]]
+        return np.concatenate([pair.any(1) for pair in pairs]).mean()
+
+    restoration.update(3, 0.1, random, density=0.5)
+    assert density() == pytest.approx(0.5, abs=0.03)
+    restoration.update(3, 0.1, random)
+    assert density() > 0.8

@@ -194,10 +194,14 @@ struct SizeModel {
 
 // One convolution of a restoration filter.
 struct Layer {
+  static constexpr int WEIGHT_BITS = 11;
+
   int outputs, side, inputs, group;
-  std::vector<int32_t>
-      weights;  // pairs of inputs: [outputs / group][side][side][inputs / 2][group]
-  std::vector<int16_t> bias;
+  // The pairs of inputs with any weight, counted through [side][side][inputs / 2]. Leaving out the
+  // rest makes a pruned filter fast.
+  std::vector<int> live;
+  std::vector<int32_t> weights;  // pairs: [outputs / group][live][group]
+  std::vector<int32_t> starts;   // each output's bias, with a half for rounding
 
   Layer(const Arrays& arrays, int inputs) : inputs(inputs) {
     Arrays::Extent channels{4, MAX_FILTER_CHANNELS, 4};
@@ -205,13 +209,22 @@ struct Layer {
     const Array& array = arrays.get("weights", {channels, side, side, inputs});
     outputs = array.shape[0];
     group = outputs % 6 ? 4 : 6;  // as many sums as the registers hold
-    bias = arrays.values("bias", {outputs});
-    const int taps = side * side * inputs / 2;
-    weights.resize(outputs * taps);
-    for (int output = 0; output < outputs; output++)
-      for (int tap = 0; tap < taps; tap++)
-        weights[(output / group * taps + tap) * group + output % group] =
-            load<int32_t>(array.data + (output * taps + tap) * 2);
+    for (int bias : arrays.values("bias", {outputs}))
+      starts.push_back((2 * bias + 1) * (1 << (WEIGHT_BITS - 1)));
+    const int pairs = side * side * inputs / 2;
+    auto weight = [&](int output, int pair) {
+      return load<int32_t>(array.data + (output * pairs + pair) * 2);
+    };
+    for (int pair = 0; pair < pairs; pair++)
+      for (int output = 0; output < outputs; output++)
+        if (weight(output, pair)) {
+          live.push_back(pair);
+          break;
+        }
+    for (int first = 0; first < outputs; first += group)
+      for (int pair : live)
+        for (int output = first; output < first + group; output++)
+          weights.push_back(weight(output, pair));
   }
 };
 

@@ -74,6 +74,12 @@ struct Samples : View<int16_t> {
     for (int y = height; y % BLOCK; y++) std::copy_n(row(y - 1), room, row(y));
   }
 
+  // A block's rows lie too far apart for the processor to foresee them.
+  void prefetch_block(int x, int y) const {
+    if (x < width)
+      for (int i = 0; i < BLOCK; i++) __builtin_prefetch(at(x + BLOCK - 1, y + i));
+  }
+
   bool holds(Place place) const { return place.x < width && place.y < height; }
 
  private:

@@ -109,8 +109,6 @@ class FilterInputs {
 // Gives the network's outputs for successive rows of cells, in 512ths of a step.
 class FilterRows {
  public:
-  static constexpr int WEIGHT_BITS = 11;
-
   FilterRows(const Filter& filter, Picture picture, int first_cell, int cells, int first_row)
       : filter_(filter),
         inputs_(picture, first_cell - filter.halo, cells + 2 * filter.halo),
@@ -142,44 +140,43 @@ class FilterRows {
     if (depth == 0) return inputs_.fill(next_++, out);
     const Layer& layer = filter_.layers[depth - 1];
     while (made_[depth - 1] < index + layer.side) make(depth - 1);
-    const int32_t* taps[9];
-    for (int i = 0; i < layer.side * layer.side; i++)
-      taps[i] = rings_[depth - 1][(index + i / layer.side) % layer.side].pair(0) + i % layer.side;
+    const int32_t* sources[9 * MAX_FILTER_CHANNELS / 2];
+    for (size_t i = 0; i < layer.live.size(); i++) {
+      const int tap = layer.live[i] / (layer.inputs / 2), pair = layer.live[i] % (layer.inputs / 2);
+      sources[i] =
+          rings_[depth - 1][(index + tap / layer.side) % layer.side].pair(pair) + tap % layer.side;
+    }
     int cells = cells_;
     for (int i = 0; i < depth; i++) cells -= filter_.layers[i].side - 1;
     const int16_t floor = depth == int(filter_.layers.size()) ? INT16_MIN : 0;
-    int x = 0;
-    for (; x + 8 < cells; x += 16)
-      (layer.group == 6 ? convolve<6, 2> : convolve<4, 2>)(layer, taps, x, floor, out);
-    if (x < cells) (layer.group == 6 ? convolve<6, 1> : convolve<4, 1>)(layer, taps, x, floor, out);
+    (layer.group == 6 ? convolve<6> : convolve<4>)(layer, sources, cells, floor, out);
   }
 
-  template <int GROUP, int VECTORS>
-  static void convolve(const Layer& layer, const int32_t* const* taps, int x, int16_t floor,
-                       CellRow& out) {
-    const int32_t* weights = layer.weights.data();
-    const size_t stride = out.stride(), pairs = layer.inputs / 2,
-                 tap_count = layer.side * layer.side;
-    for (int output = 0; output < layer.outputs; output += GROUP) {
-      i32x8 sums[GROUP][VECTORS];
-      for (int o = 0; o < GROUP; o++)
-        for (int v = 0; v < VECTORS; v++)
-          sums[o][v] = splat((2 * layer.bias[output + o] + 1) * (1 << (WEIGHT_BITS - 1)));
-      for (size_t tap = 0; tap < tap_count; tap++) {
-        const int32_t* in = taps[tap] + x;
-        for (size_t pair = 0; pair < pairs; pair++, in += stride, weights += GROUP)
-          for (int o = 0; o < GROUP; o++)
-            for (int v = 0; v < VECTORS; v++)
-              sums[o][v] += pair_products(load<i32x8>(in + 8 * v), splat(weights[o]));
-      }
-#pragma GCC unroll 4
-      for (int o = 0; o < GROUP; o += 2)
-#pragma GCC unroll 2
-        for (int v = 0; v < VECTORS; v++) {
-          const auto both =
-              (i16x16)make_pairs(sums[o][v] >> WEIGHT_BITS, sums[o + 1][v] >> WEIGHT_BITS);
-          store(out.pair((output + o) / 2) + x + 8 * v, vmax(both, i16x16{} + floor));
+  // It rounds the cells up to a multiple of 16.
+  template <int GROUP>
+  static void convolve(const Layer& layer, const int32_t* const* sources, size_t cells,
+                       int16_t floor, CellRow& out) {
+    const size_t stride = out.stride(), count = layer.live.size();
+    const i16x16 floors = i16x16{} + floor;
+    for (size_t output = 0; output < size_t(layer.outputs); output += GROUP) {
+      const int32_t *first = layer.weights.data() + output * count, *starts = &layer.starts[output];
+      int32_t* to = out.pair(output / 2);
+      for (size_t x = 0; x < cells; x += 16) {
+        i32x8 sums[GROUP][2];
+        UNROLL for (int o = 0; o < GROUP; o++) sums[o][0] = sums[o][1] = splat(starts[o]);
+        const int32_t* weights = first;
+        for (size_t i = 0; i < count; i++, weights += GROUP) {
+          const i32x8 in[2] = {load<i32x8>(sources[i] + x), load<i32x8>(sources[i] + x + 8)};
+          UNROLL for (int o = 0; o < 2 * GROUP; o++) sums[o / 2][o % 2] +=
+              pair_products(in[o % 2], splat(weights[o / 2]));
         }
+        UNROLL for (size_t i = 0; i < GROUP; i++) {
+          const size_t o = i & ~1, v = i & 1;
+          const auto both = (i16x16)make_pairs(sums[o][v] >> Layer::WEIGHT_BITS,
+                                               sums[o + 1][v] >> Layer::WEIGHT_BITS);
+          store(to + o / 2 * stride + x + 8 * v, vmax(both, floors));
+        }
+      }
     }
   }
 };

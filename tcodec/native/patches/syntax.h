@@ -120,6 +120,7 @@ class Syntax {
           const Place root{x, y, 0};
           if (p == 0 && tile_.header.varied) code_step_offset(x / BLOCK, y / BLOCK);
           step_ = tile_.step(p, x, y);
+          for (int ahead = 0; ahead <= p; ahead++) tile_.planes[ahead].prefetch_block(x + BLOCK, y);
           author_.plan(p, root);
           code_node<BLOCK>(root);
           plane_->usual_density += plane_->mean_density<BLOCK>(root) - (plane_->usual_density >> 3);

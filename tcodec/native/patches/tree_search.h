@@ -12,7 +12,7 @@ class TreeSearch {
         analysis_(analysis),
         sources_(sources),
         effort_(effort),
-        trellis_(effort.lambda) {}
+        trellis_(effort.lambda, effort.patch_bits / SYMBOLS_PER_PATCH) {}
 
   void plan(int plane, Place root) {
     plane_ = &tile_.planes[plane], source_ = {sources_[plane]};
@@ -34,6 +34,7 @@ class TreeSearch {
 
  private:
   static constexpr int REFRESH_BLOCKS = 8;
+  static constexpr float SYMBOLS_PER_PATCH = 80;  // that decode in a patch's time
   static constexpr float USUAL_BITS = 30;
 
   Tile& tile_;

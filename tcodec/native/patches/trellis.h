@@ -19,7 +19,8 @@ constexpr float UNREACHABLE = 1e30f;
 
 class Trellis {
  public:
-  explicit Trellis(float lambda) : lambda_(lambda) {
+  // Each coefficient up to the last is charged `symbol_bits` more, for the time to decode it.
+  Trellis(float lambda, float symbol_bits) : lambda_(lambda), symbol_bits_(symbol_bits) {
     for (int floor = 0; floor < TABLED; floor++) candidates_[floor] = candidates_of(floor);
   }
 
@@ -60,7 +61,7 @@ class Trellis {
       const f32x4 change = values * (values - 2 * size);
       const f32x8 branches =
           __builtin_shufflevector(change, change, 0, 1, 2, 3, 0, 1, 2, 3) + prices(scale, floor);
-      const float opening = lambda_ * (last[token] + LAST_TOKENS.bits[token]);
+      const float opening = lambda_ * (last[token] + LAST_TOKENS.bits[token] + symbol_bits_ * i);
       const f32x8 start =
           __builtin_shufflevector(branches, branches, 4, 6, 5, 6, 6, 6, 6, 6) + opening;
       const f32x8 even = __builtin_shufflevector(costs, costs, 0, 2, 4, 6, 3, 1, 7, 5) +
@@ -101,7 +102,7 @@ class Trellis {
     }
     size_t kept = 0;
     const int token = LAST_TOKENS.token_of(count - 1);
-    outcome.bits = last[token] + LAST_TOKENS.bits[token];
+    outcome.bits = last[token] + LAST_TOKENS.bits[token] + symbol_bits_ * count;
     Expectations expected(fresh, count);
     for (int i = count - 1; i >= 0; i--) {
       const int magnitude = std::abs(values[i]);
@@ -118,7 +119,7 @@ class Trellis {
   static constexpr int TABLED = 32;
   static constexpr float LIKELY_CODED = 0.8f;  // smaller coefficients are guessed to become zero
 
-  float lambda_;
+  float lambda_, symbol_bits_;
   f32x4 candidates_[TABLED];
   float token_bits_[LEVEL_GROUPS][SCALE_COUNT][LEVEL_TOKEN_COUNT];  // with raw bits and the sign
   f32x8 prices_[SCALE_COUNT][TABLED];
