@@ -13,7 +13,7 @@ from tcodec.codec.tiles import TILE, map_threads
 from tcodec.native import patches
 
 _MARGIN = 16  # the furthest that any filter may look
-_TILES_PER_THREAD = 16  # in a strip, so that few threads idle at its end
+_TILES_PER_THREAD = 12  # in a strip, so that few threads idle at its end
 
 
 def decode_tiles(

@@ -104,8 +104,7 @@ class Context {
     model.input.multiply_rows<HIDDEN / 8, FEATURES>(
         evidence.features, 0, [&](int i, i32x8 sums) { products[i / 8] = sums >> 6; });
     UNROLL for (size_t i = 0; i < HIDDEN; i += 16) {
-      i16x16 sum = __builtin_shufflevector(narrow(products[i / 8]), narrow(products[i / 8 + 1]), 0,
-                                           1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
+      i16x16 sum = narrow(products[i / 8], products[i / 8 + 1]);
       UNROLL for (size_t row : evidence.rows) sum += load<i16x16>(embeddings_ + row * HIDDEN + i);
       set(i, sum);
     }

@@ -152,9 +152,10 @@ struct SizeModel {
   int side;
   std::vector<Matrix> reduce;  // a low-rank predictor is expand · reduce
   std::vector<ByteMatrix> expand;
-  std::vector<int16_t> across, down, scan;  // the separable basis, and its order
-  int rotated;                              // how many leading coefficients a rotation mixes
-  std::vector<int16_t> rotations;           // one for each predictor
+  std::vector<int32_t> across, down;  // the separable basis
+  std::vector<int16_t> scan;          // and its order
+  int rotated;                        // how many leading coefficients a rotation mixes
+  std::vector<int16_t> rotations;     // one for each predictor
   Matrix input;
   std::vector<int16_t> embeddings;
   Head split, gain[GUIDES], predictor, kind;
@@ -166,9 +167,9 @@ struct SizeModel {
     reduce =
         arrays.matrices<int16_t>("reduce", {{1, MAX_SYMBOLS}, {8, MAX_RANK, 8}, edge_length(side)});
     expand = arrays.matrices<std::int8_t>("expand", {predictors(), area, reduce[0].rows});
-    across = arrays.values("across", {side, side});
+    for (int weight : arrays.values("across", {side, side})) across.push_back(weight);
     across.resize(area + 8);  // a row of four is read as a vector of eight
-    down = arrays.values("down", {side, side});
+    for (int weight : arrays.values("down", {side, side})) down.push_back(weight);
     scan = arrays.values("scan", {area});
     for (int position : scan)
       arrays.require(0 <= position && position < area, "scan", "is out of range");

@@ -31,12 +31,15 @@ class PixelWriter {
     std::vector<Sample> line((width + 16) * COUNT);
     for (int y = top; y < top + out.height; y++) {
       if (y == top || y % 2 == 0) corrections.advance();
-      if (colour.premultiplied)
-        make_line<true>(picture, corrections, colour, first, y, width, line.data());
-      else
-        make_line<false>(picture, corrections, colour, first, y, width, line.data());
-      const Sample* from = &line[(left - first) * COUNT];
       Sample* to = out.data + (y - top) * out.row_stride;
+      // What runs over a line's end lands on the next, unless that is not ours or there is none.
+      const bool direct = first == left && width >= 16 && out.pixel_stride == COUNT &&
+                          out.row_stride == width * COUNT && y + 1 < top + out.height;
+      (colour.premultiplied ? make_line<true> : make_line<false>)(picture, corrections, colour,
+                                                                  first, y, width,
+                                                                  direct ? to : line.data());
+      if (direct) continue;
+      const Sample* from = &line[(left - first) * COUNT];
       if (out.pixel_stride == COUNT)
         std::copy_n(from, out.width * COUNT, to);
       else

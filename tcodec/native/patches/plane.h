@@ -56,15 +56,17 @@ struct Samples : View<int16_t> {
   int16_t* at(int x, int y) const { return row(y) + x; }
 
   template <int SIDE>
-  INLINE void get(Place place, int16_t* patch) const {
+  INLINE void get(Place place, int16_t* patch, int16_t less = 0) const {
     const int16_t* from = at(place.x, place.y);
-    for (size_t y = 0; y < SIDE; y++, from += stride) copy_row<SIDE>(patch + y * SIDE, from);
+    const std::ptrdiff_t apart = stride;
+    for (size_t y = 0; y < SIDE; y++, from += apart) copy_row<SIDE>(patch + y * SIDE, from, less);
   }
 
   template <int SIDE>
   INLINE void put(Place place, const int16_t* patch) const {
     int16_t* to = at(place.x, place.y);
-    for (size_t y = 0; y < SIDE; y++, to += stride) copy_row<SIDE>(to, patch + y * SIDE);
+    const std::ptrdiff_t apart = stride;
+    for (size_t y = 0; y < SIDE; y++, to += apart) copy_row<SIDE>(to, patch + y * SIDE, 0);
   }
 
   // Repeats the last column and the last row over the room outside.
@@ -84,11 +86,14 @@ struct Samples : View<int16_t> {
 
  private:
   template <int SIDE>
-  static INLINE void copy_row(int16_t* to, const int16_t* from) {
-    if constexpr (SIDE < 16)
-      std::memcpy(to, from, 2 * SIDE);
+  static INLINE void copy_row(int16_t* to, const int16_t* from, int16_t less) {
+    using i16x4 = int16_t __attribute__((vector_size(8)));
+    if constexpr (SIDE == 4)
+      store(to, load<i16x4>(from) - less);
+    else if constexpr (SIDE == 8)
+      store(to, load<i16x8>(from) - less);
     else
-      for (int x = 0; x < SIDE; x += 16) store(to + x, load<i16x16>(from + x));
+      for (int x = 0; x < SIDE; x += 16) store(to + x, load<i16x16>(from + x) - less);
   }
 };
 

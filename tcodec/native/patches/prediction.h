@@ -91,10 +91,7 @@ struct Surroundings {
     edge.gather(plane, place, above, beside);
     for (int g = 0; g < guide_count; g++) {
       guide_edges[g].gather(*plane.guides[g], place, above, beside);
-      int16_t* patch = guide_patches[g];
-      plane.guides[g]->template get<SIDE>(place, patch);
-      const auto mean = int16_t(guide_edges[g].mean);
-      for (size_t i = 0; i < AREA; i += 16) store(patch + i, load<i16x16>(patch + i) - mean);
+      plane.guides[g]->template get<SIDE>(place, guide_patches[g], int16_t(guide_edges[g].mean));
       inherited_gains[g] = unit[-1].gains[g] ? unit[-1].gains[g] : unit[-stride].gains[g];
       first_fits[g] = fitted_gain(g, edge.values);
     }
@@ -159,10 +156,14 @@ void predict(const SizeModel& model, const Surroundings<SIDE>& around, const int
   model.expand[predictor].multiply(reduced, SIDE * SIDE, [&](size_t i, i32x8 sums) {
     store(prediction + i, round_shift(sums, EXPAND_BITS) + mean);
   });
-  const int gains[GUIDES] = {patch_gains[0], patch_gains[1]};
-  if (gains[0] | gains[1])
-    for (size_t i = 0; i < SIDE * SIDE; i += 8)
-      store(prediction + i, load<i32x8>(prediction + i) + around.guided(gains, i));
+  if (!(patch_gains[0] | patch_gains[1])) return;
+  const i32x8 gains = splat((patch_gains[0] & 0xffff) | patch_gains[1] << 16);
+  const int16_t *first = around.guide_patches[0],
+                *second = around.guide_patches[around.guide_count - 1];
+  for (size_t i = 0; i < SIDE * SIDE; i += 8)
+    store(prediction + i,
+          load<i32x8>(prediction + i) +
+              round_shift(pair_products(interleaved(first + i, second + i), gains), 6));
 }
 
 }  // namespace tcodec

@@ -141,6 +141,16 @@ INLINE i32x8 running_sums(i32x8 v) {
   return v + (__builtin_shufflevector(v, v, 3, 3, 3, 3, 3, 3, 3, 3) & (LANES > 3));
 }
 
+// Eight of each, paired lane by lane.
+INLINE i32x8 interleaved(const int16_t* first, const int16_t* second) {
+#if defined(__AVX2__)
+  const auto a = load<__m128i>(first), b = load<__m128i>(second);
+  return (i32x8)_mm256_set_m128i(_mm_unpackhi_epi16(a, b), _mm_unpacklo_epi16(a, b));
+#else
+  return (widen(first) & 0xffff) | widen(second) << 16;
+#endif
+}
+
 // Saturates.
 INLINE i16x8 narrow(i32x8 v) {
 #if defined(__SSE2__)
@@ -148,6 +158,16 @@ INLINE i16x8 narrow(i32x8 v) {
                                 (__m128i)__builtin_shufflevector(v, v, 4, 5, 6, 7));
 #else
   return __builtin_convertvector(vclamp(v, -32768, 32767), i16x8);
+#endif
+}
+
+INLINE i16x16 narrow(i32x8 first, i32x8 second) {
+#if defined(__AVX2__)
+  return (i16x16)_mm256_permute4x64_epi64(_mm256_packs_epi32((__m256i)first, (__m256i)second),
+                                          0xd8);
+#else
+  return __builtin_shufflevector(narrow(first), narrow(second), 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10,
+                                 11, 12, 13, 14, 15);
 #endif
 }
 

@@ -30,13 +30,13 @@ class Separable {
 
   INLINE void add(size_t index, int32_t coefficient) {
     const size_t position = model_.scan[index], down = position / SIDE;
-    const int16_t* wave = &model_.across[position % SIDE * SIDE];
+    const int32_t* wave = &model_.across[position % SIDE * SIDE];
     static constexpr i32x8 ZEROS[VECTORS] = {};
     const i32x8* const sources[2] = {ZEROS, rows_[down]};  // a branch here would often miss
     const i32x8* before = sources[used_ >> down & 1];
     used_ |= 1u << down;
     UNROLL for (int v = 0; v < VECTORS; v++) rows_[down][v] =
-        before[v] + widen(wave + 8 * v) * coefficient;
+        before[v] + load<i32x8>(wave + 8 * v) * coefficient;
   }
 
   void add_to(int32_t* sum) {
@@ -47,9 +47,9 @@ class Separable {
       i32x8 lines[LINES * VECTORS] = {};
       for (uint32_t left = used_; left; left &= left - 1) {
         const size_t row = std::countr_zero(left);
-        const int16_t* weights = &model_.down[row * SIDE + y];
+        const int32_t* weights = &model_.down[row * SIDE + y];
         UNROLL for (int i = 0; i < LINES * VECTORS; i++) lines[i] +=
-            rows_[row][i % VECTORS] * int32_t(weights[i / VECTORS]);
+            rows_[row][i % VECTORS] * weights[i / VECTORS];
       }
       if constexpr (SIDE == 4)
         UNROLL for (int i = 0; i < 2; i++) lines[i] =
@@ -85,7 +85,9 @@ void add_orthogonal(const SizeModel& model, const Patch& patch, int step, int32_
       for (size_t j = 0; j < mixed; j += 8)
         store(leading + j, load<i32x8>(leading + j) + widen(rotation + entry * mixed + j) * value);
   }
-  for (size_t i = 0; i < mixed; i++) separable.add(i, round_shift(leading[i], ROTATION_BITS));
+  for (size_t i = 0; i < mixed; i += 8)
+    store(leading + i, round_shift(load<i32x8>(leading + i), ROTATION_BITS));
+  for (size_t i = 0; i < mixed; i++) separable.add(i, leading[i]);
   separable.add_to(sum);
 }
 
@@ -145,9 +147,10 @@ void synthesise(const SizeModel& model, const Patch& patch, int step_index, int3
     add_tensor<SIDE>(model, patch, step_size(step_index), sum);
   else if (patch.kind != EMPTY)
     add_orthogonal<SIDE>(model, patch, step_size(step_index), sum);
-  for (size_t i = 0; i < SIDE * SIDE; i += 8)
+  const i16x16 limit = i16x16{} + int16_t(MAX_SAMPLE);
+  for (size_t i = 0; i < SIDE * SIDE; i += 16)
     store(samples + i,
-          vmin(vmax(narrow(load<i32x8>(sum + i)), i16x8{} - MAX_SAMPLE), i16x8{} + MAX_SAMPLE));
+          vmin(vmax(narrow(load<i32x8>(sum + i), load<i32x8>(sum + i + 8)), -limit), limit));
 }
 
 }  // namespace tcodec
