@@ -71,7 +71,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("training", type=Path, help="the folder that photo was trained on")
     parser.add_argument("images", type=Path, help="the folder to measure on")
-    parser.add_argument("--rounds", type=int, default=10)
+    parser.add_argument("--rounds", type=int, default=6)
     arguments = parser.parse_args()
     members = Collection.gather(arguments.training, np.random.default_rng(0)).members
     samples = [Sample.of(open_image(path)) for path in find_images(arguments.images)]

@@ -29,7 +29,7 @@ def main() -> None:
     parser.add_argument("training", type=Path, help="a folder to train on")
     parser.add_argument("images", type=Path, help="a folder to measure on")
     parser.add_argument("plot", type=Path, help="the picture to write")
-    parser.add_argument("--rounds", type=int, default=16)
+    parser.add_argument("--rounds", type=int, default=10)
     arguments = parser.parse_args()
     collection = Collection.gather(arguments.training, np.random.default_rng(0))
     members = collection.members + collection.held_out

@@ -1,7 +1,10 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from PIL import Image
 
 from tcodec.codec.colour import Transform, decoding_rows
 from tcodec.codec.effort import EFFORTS
@@ -89,8 +92,9 @@ def test_every_build_decodes_the_same_pixels(arrays, photograph):
 
 
 @pytest.mark.parametrize("effort", EFFORTS)
-def test_every_effort_uses_tensor_atoms_and_mrnsd(machine, photograph, effort):
-    example = Example(planes_of(np.tile(photograph, (2, 2, 1))[3:, 5:])[1], 250, None)
+def test_every_effort_uses_tensor_atoms_and_mrnsd(machine, effort):
+    with Image.open(Path(__file__).parents[2] / "corpus" / "astronaut.png") as image:
+        example = Example(planes_of(np.asarray(image)[256:, 256:, :1])[1], 250, None)
     coded = code_example(machine, example, EFFORTS[effort])
     assert any((Records([coded], size).kinds >= FIRST_BANK).any() for size in range(len(SIDES)))
     pursued = code_example(machine, example, EFFORTS[effort]._replace(mrnsd_steps=0))
