@@ -39,7 +39,8 @@ class Outcome:
         if gain.against_peer is not None:
             text += f", and {_comparison(gain.against_peer, gain.peer)}"
         if (images := self.pays_after()) is None:
-            return f"{text}. There is no gain at the default quality: use {baseline}, or train on more images or longer."
+            advice = f"use {baseline}, or train on more images or for longer"
+            return f"{text}. There is no gain at the default quality: {advice}."
         return f"{text}. Its own {self.size():,} bytes are paid for after {images:,} images."
 
     def size(self) -> int:
