@@ -31,7 +31,7 @@ SHELL, PROSE = {"sh", "bash"}, {"", "text"}
 
 FILES = ["photo.png", "photo.jpg", "blurred.png"]
 FOLDERS = {
-    **dict.fromkeys(["photos", "kodak", "corpus", "held-out"], ("RGB", 2)),
+    **dict.fromkeys(["photos", "kodak", "corpus", "held-out"], ("RGB", 5)),
     **dict.fromkeys(["sample", "faces", "originals", "mnt/originals"], ("L", 40)),
 }
 

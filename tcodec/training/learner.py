@@ -27,7 +27,7 @@ from tcodec.training.rotations import Rotations
 from tcodec.training.trace import Coded, Example, Records, code_example
 
 _FILTER_STEPS_PER_MEGAPIXEL = 80
-_GENERAL_FILTER_DENSITY = 0.36  # costs 0.7% in bytes, and decodes a sixth faster
+_GENERAL_FILTER_DENSITY = 0.36  # costs 0.04 dB, and saves a tenth of the decoding time
 # A trained dictionary has seen far more than a collection holds, and should give that up slowly.
 _TRAINED_TRUST, _TRAINED_NETWORK_PACE = 500, 0.5
 

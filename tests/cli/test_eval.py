@@ -59,9 +59,9 @@ def results(whole):
 
 
 def test_a_point_is_a_real_file_and_what_it_decodes_to(results):
-    wanted = {"image": "grey.png", "variant": "tune=psnr", "setting": 62}
+    wanted = {"image": "grey.png", "variant": "tune=psnr", "setting": 66}
     (point,) = [p for p in results["points"] if wanted.items() <= p.items()]
-    data = tcodec.encode(SMALL[..., 1], quality=62, tune="psnr")
+    data = tcodec.encode(SMALL[..., 1], quality=66, tune="psnr")
     assert point["bytes"] == len(data)
     assert point["psnr_db"] == pytest.approx(
         peak_signal_noise_ratio(SMALL[..., 1], tcodec.decode(data))

@@ -184,7 +184,7 @@ class Expectations {
   }
 
  private:
-  static constexpr auto SCALES = [] {
+  static inline const auto SCALES = [] {
     std::array<uint8_t, 1 << 15> scales{};
     for (unsigned half = 0; half < scales.size(); half++) {
       const int octave = std::bit_width(half + 4) - 3;
