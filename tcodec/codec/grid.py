@@ -13,7 +13,7 @@ from tcodec.codec.grid_atoms import atoms_of
 from tcodec.codec.grid_levels import damaged, pack_levels, unpack_levels
 from tcodec.codec.grid_search import find_levels
 from tcodec.codec.layout import Box, Layout, LossySettings
-from tcodec.codec.tiles import join_parts, map_threads, split_parts, tile_rows
+from tcodec.codec.tiles import all_tiles, join_parts, map_threads, split_parts
 from tcodec.container.varint import read_varint, write_varint
 from tcodec.dictionary import Dictionary
 from tcodec.tensor.patches import from_patches, to_patches
@@ -40,7 +40,7 @@ def encode(
     colour_part = _encode_planes(colours, layout, atoms, settings, threads)
     if not layout.alpha:
         return colour_part
-    alpha, alpha_layout = pixels[..., -1:], replace(layout, channels=1, alpha=False)
+    alpha, alpha_layout = pixels[..., -1:], layout.one_channel
     kind, alpha_part = _EXACT_ALPHA, lossless.encode(alpha, alpha_layout, settings.effort, threads)
     if settings.alpha_quality is not None:
         settings = replace(settings, quality=settings.alpha_quality)
@@ -57,7 +57,7 @@ def decode(
     if not layout.alpha:
         return _decode_planes(payload, layout, atoms, region, threads)
     colour_part, alpha_part = split_parts(payload[1:], 2)
-    alpha_layout = replace(layout, channels=1, alpha=False)
+    alpha_layout = layout.one_channel
     if payload[:1] == _EXACT_ALPHA:
         alpha = lossless.decode(alpha_part, alpha_layout, region, threads)
     elif payload[:1] == _LOSSY_ALPHA:
@@ -78,7 +78,7 @@ def _encode_planes(
     step = round(size * _STEP_UNIT)
     unit_atoms = (_scaled_atoms(atoms, step) / (size * 2**_FRACTION_BITS)).astype(np.float32)
     parts = []
-    for tile in _tiles(layout):
+    for tile in all_tiles(layout):
         patches = to_patches(planes[tile.slices], *atoms.shape[::2]) / np.float32(size)
         positions, levels = find_levels(unit_atoms, patches, settings.effort, threads)
         parts.append(pack_levels(positions, levels))
@@ -91,13 +91,13 @@ def _decode_planes(
     step, offset = read_varint(payload, 0)
     if not 0 < step < _PRODUCT_LIMIT:
         raise damaged("its step is out of range")
-    scaled, tiles = _scaled_atoms(atoms, step), _tiles(layout)
+    scaled, tiles = _scaled_atoms(atoms, step), all_tiles(layout)
     planes = np.empty((region.height, region.width, layout.channels), layout.dtype)
 
     def fill(job: tuple[Box, memoryview]) -> None:
         tile, part = job
-        common = tile.intersect(region)
-        if common.width > 0 and common.height > 0:
+        if tile.overlaps(region):
+            common = tile.intersect(region)
             samples = _decode_tile(
                 part, replace(layout, width=tile.width, height=tile.height), scaled, step
             )
@@ -132,7 +132,3 @@ def _scaled_atoms(atoms: np.ndarray, step: int) -> np.ndarray:
     norms = [math.isqrt(energy * _STEP_UNIT**2) for energy in (wide**2).sum((0, 2)).tolist()]
     gains = [(step << _FRACTION_BITS) // norm if norm else 0 for norm in norms]
     return wide * np.array(gains, np.int64)[:, None]
-
-
-def _tiles(layout: Layout) -> list[Box]:
-    return [tile for row in tile_rows(layout) for tile in row]

@@ -37,6 +37,10 @@ class Box(NamedTuple):
             min(self.bottom, other.bottom),
         )
 
+    def overlaps(self, other: "Box") -> bool:
+        common = self.intersect(other)
+        return common.width > 0 and common.height > 0
+
     def within(self, other: "Box") -> "Box":
         """This box, measured from the top left corner of `other`."""
         x, y = other.left, other.top
@@ -60,6 +64,11 @@ class Layout:
     @property
     def box(self) -> Box:
         return Box(0, 0, self.width, self.height)
+
+    @property
+    def one_channel(self) -> "Layout":
+        """That of a single channel, such as alpha, coded by itself."""
+        return Layout(self.width, self.height, 1, self.bits)
 
 
 @dataclass(frozen=True)

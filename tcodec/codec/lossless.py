@@ -7,7 +7,7 @@ those of all its pixels a stored one, and any length in between a modelled one.
 import numpy as np
 
 from tcodec.codec.layout import Box, Layout
-from tcodec.codec.tiles import join_parts, map_threads, split_parts, tile_rows
+from tcodec.codec.tiles import all_tiles, join_parts, map_threads, split_parts
 from tcodec.errors import DamagedFileError
 from tcodec.native import _lossless
 
@@ -15,7 +15,7 @@ from tcodec.native import _lossless
 def encode(pixels: np.ndarray, layout: Layout, effort: int, threads: int) -> bytes:
     """The payload for height × width × channels `pixels`. High efforts try both coders."""
     parts = map_threads(
-        lambda tile: _encode_tile(pixels[tile.slices], layout, effort), _tiles(layout), threads
+        lambda tile: _encode_tile(pixels[tile.slices], layout, effort), all_tiles(layout), threads
     )
     if len(parts[0]) == _pixel_bytes(layout) and len(set(parts)) == 1:
         return parts[0]
@@ -35,9 +35,9 @@ def decode(payload: memoryview, layout: Layout, region: Box, threads: int) -> np
         decoded = _decode_tile(part, layout, tile, rows=wanted.bottom - tile.top)
         pixels[wanted.within(region).slices] = decoded[wanted.within(tile).slices]
 
-    tiles = _tiles(layout)
+    tiles = all_tiles(layout)
     jobs = zip(tiles, split_parts(payload, len(tiles)), strict=True)
-    map_threads(place, [job for job in jobs if _overlap(job[0], region)], threads)
+    map_threads(place, [job for job in jobs if job[0].overlaps(region)], threads)
     return pixels
 
 
@@ -76,15 +76,6 @@ def _decode_tile(part: memoryview, layout: Layout, tile: Box, rows: int) -> np.n
 def _flat_row(pixel: memoryview, layout: Layout, width: int) -> np.ndarray:
     # NumPy repeats a whole row many times faster than it repeats one pixel.
     return np.frombuffer(bytes(pixel) * width, _stored_dtype(layout)).reshape(width, -1)
-
-
-def _tiles(layout: Layout) -> list[Box]:
-    return [tile for row in tile_rows(layout) for tile in row]
-
-
-def _overlap(tile: Box, region: Box) -> bool:
-    common = tile.intersect(region)
-    return common.width > 0 and common.height > 0
 
 
 def _pixel_bytes(layout: Layout) -> int:

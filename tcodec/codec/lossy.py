@@ -10,7 +10,7 @@ from tcodec.codec.layout import Box, Layout, LossySettings
 from tcodec.codec.machine import machine_of
 from tcodec.codec.steps import masking_offsets, plane_steps
 from tcodec.codec.strips import decode_tiles
-from tcodec.codec.tiles import join_parts, map_threads, split_parts, tile_rows
+from tcodec.codec.tiles import all_tiles, join_parts, map_threads, split_parts, tile_rows
 from tcodec.container import limits
 from tcodec.dictionary import Dictionary
 
@@ -36,9 +36,11 @@ def encode(
         offsets = masking_offsets(sources.samples) if settings.tune == "visual" else None
         return machine.encode(sources, steps, offsets, effort, sources.blank(), None)
 
-    parts = map_threads(encode_tile, [box for row in tile_rows(layout) for box in row], threads)
+    parts = map_threads(encode_tile, all_tiles(layout), threads)
     if transform.exact_alpha:
-        parts.append(lossless.encode(pixels[..., -1:], _alpha(layout), settings.effort, threads))
+        parts.append(
+            lossless.encode(pixels[..., -1:], layout.one_channel, settings.effort, threads)
+        )
     return transform.to_bytes() + join_parts(parts)
 
 
@@ -52,7 +54,7 @@ def decode(
     parts = split_parts(payload, len(rows) * len(rows[0]) + transform.exact_alpha)
     out = np.empty((region.height, region.width, layout.channels), layout.dtype)
     if transform.exact_alpha:
-        out[..., -1:] = lossless.decode(parts.pop(), _alpha(layout), region, threads)
+        out[..., -1:] = lossless.decode(parts.pop(), layout.one_channel, region, threads)
     decode_tiles(machine, transform, rows, parts, region, out[..., : transform.planes], threads)
     return out
 
@@ -61,7 +63,3 @@ def _check_room(layout: Layout) -> None:
     """A thin image takes the memory and the time of whole blocks."""
     if min(layout.width, layout.height) < BLOCK:
         _BLOCK_PIXELS.check(max(layout.width, BLOCK) * max(layout.height, BLOCK))
-
-
-def _alpha(layout: Layout) -> Layout:
-    return Layout(layout.width, layout.height, 1, layout.bits)

@@ -50,8 +50,8 @@ def decode_tiles(
         wanted = Box(region.left, done, region.right, ready)
         boxes = [box._replace(top=box.top - _MARGIN) for box, _ in tiles[: len(columns)]]
         boxes += [box for box, _ in tiles[len(columns) :]]
-        pieces = [box.intersect(wanted) for box in boxes]
-        work = [(p, out[p.within(region).slices]) for p in pieces if p.width > 0 and p.height > 0]
+        pieces = [box.intersect(wanted) for box in boxes if box.overlaps(wanted)]
+        work = [(p, out[p.within(region).slices]) for p in pieces]
         map_threads(strip.write, work, threads)
         done = ready
 

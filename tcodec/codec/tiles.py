@@ -25,6 +25,10 @@ def tile_rows(layout: Layout) -> list[list[Box]]:
     ]
 
 
+def all_tiles(layout: Layout) -> list[Box]:
+    return [tile for row in tile_rows(layout) for tile in row]
+
+
 def join_parts(parts: Sequence[bytes]) -> bytes:
     """The lengths of all parts but the last, then the parts."""
     return b"".join([*(write_varint(len(part)) for part in parts[:-1]), *parts])
