@@ -11,7 +11,7 @@ from tcodec.training.format import Arrays, into, to_fixed
 from tcodec.training.predictors import factorise
 from tcodec.training.restoration import random_filter
 
-Atoms = Literal["tensor", "matrix", "none"]
+Atoms = Literal["tensor", "matrix"]
 
 # By side: the predictors, their rank, and the atoms in each tensor bank.
 _SIZES = {4: (32, 8, 16), 8: (32, 16, 32), 16: (32, 24, 16), 32: (16, 24, 16)}
@@ -28,11 +28,9 @@ def seed_arrays(random: np.random.Generator, atoms: Atoms = "tensor") -> Arrays:
     arrays = {"levels": to_frequencies(geometric_tables())}
     for side in f.SIDES:
         count, rank, _ = _SIZES[side]
-        banks = seed_banks(side, atoms, random)
+        banks = _banks(side, atoms, random)
         parts = _predictors(side, count, rank) | _bases(side, count) | banks
-        arrays |= into(
-            f.folder_of(side), parts | _network(side, count, len(_TUBES) * bool(banks), random)
-        )
+        arrays |= into(f.folder_of(side), parts | _network(side, count, random))
     for planes, layers in _FILTERS.items():
         arrays |= into(f"filter{planes}", random_filter(planes, layers, random))
     return arrays
@@ -105,11 +103,11 @@ def _head(logits: np.ndarray) -> np.ndarray:
     return np.pad(to_fixed(logits, f.LOGIT_ONE)[:, None], ((0, 0), (f.HIDDEN, 0)))
 
 
-def seed_banks(side: int, atoms: Atoms, random: np.random.Generator) -> Arrays:
+def _banks(side: int, atoms: Atoms, random: np.random.Generator) -> Arrays:
     """Banks of ripples. A matrix bank holds all their shifts."""
     arrays: Arrays = {}
     count = _SIZES[side][2]
-    for k, tube in enumerate(_TUBES if atoms != "none" else ()):
+    for k, tube in enumerate(_TUBES):
         ripples = np.array([_ripple(side, i, count, random) for i in range(count)])
         if atoms == "matrix":
             ripples = np.concatenate([np.roll(ripples, shift, 2) for shift in range(side)])
@@ -142,9 +140,9 @@ def _ripple(side: int, index: int, count: int, random: np.random.Generator) -> n
     return atom / np.linalg.norm(atom)
 
 
-def _network(side: int, predictors: int, banks: int, random: np.random.Generator) -> Arrays:
+def _network(side: int, predictors: int, random: np.random.Generator) -> Arrays:
     lasts = int(f.token_of(np.array(side**2 - 1), f.LAST_BASES)) + 1
-    sizes = {"split": 2, "predictor": predictors, "kind": f.FIRST_BANK + banks}
+    sizes = {"split": 2, "predictor": predictors, "kind": f.FIRST_BANK + len(_TUBES)}
     for name in f.ORTHOGONAL_KINDS.values():
         sizes |= {f"{name}/last": lasts, f"{name}/amplitudes": f.PROFILES}
     gains = _head(np.where(np.arange(f.GAIN_SYMBOLS) < 3, 3, 0))
