@@ -24,5 +24,8 @@ add_kernels(_lossless lossless)
 add_kernels(_patches patches)
 # The same source again for newer processors; tcodec.native picks one at import.
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
-  add_kernels(_patches_avx2 patches -mavx2 -mfma -mbmi2 -mlzcnt)
+  set(avx2 -mavx2 -mfma -mbmi2 -mlzcnt)
+  add_kernels(_patches_avx2 patches ${avx2})
+  add_kernels(_patches_avx512 patches ${avx2}
+              -mavx512vl -mavx512bw -mavx512dq -mavx512vnni -mprefer-vector-width=256)
 endif()

@@ -202,6 +202,8 @@ def patch_files() -> Recipes:
             )
     yield "forged-empty", partial(forged, "mild", Mode.RGB, (40, 40), 31, b"")
     yield "forged-ones", partial(forged, "mild", Mode.RGB, (40, 40), 16, b"\xff" * 24)
+    long = np.random.default_rng(111).bytes(1500)  # this seed reaches the rarest step moves
+    yield "forged-long", partial(forged, "mild", Mode.GREY, (1024, 3), 111, long)
     yield "forged-wide", partial(forged, "mild", Mode.GREY, (1030, 35), 40, None)
     yield "forged-tall", partial(forged, "mixed", Mode.RGB, (5, 1030), 41, None)
 

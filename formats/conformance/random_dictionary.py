@@ -80,9 +80,8 @@ def _size(weights: Weights, side: int, banks: int) -> Arrays:
     arrays = {
         "reduce": weights.noise(60, predictors, rank, edge),
         "expand": weights.noise(20, predictors, area, rank, dtype=np.int8),
-        "across": weights.noise(0, side, side) + basis,
-        "down": weights.noise(0, side, side) - basis,
-        "scan": (weights.noise(area, area) % area if weights.wild() else scan).astype(np.int16),
+        "waves": (weights.noise(0, side, side // 2) + basis[:, : side // 2]).clip(-32767),
+        "scan": (weights.random.permutation(area) if weights.wild() else scan).astype(np.int16),
         "rotations": weights.noise(3, predictors, mixed, mixed) + turn,
         "input": weights.noise(40, 32, 32),
         "embeddings": weights.noise(40, 175, 32),

@@ -1,15 +1,18 @@
 """Decoding the patch method's tiles, a strip at a time.
 
 Tiles decode alone, but the restoration filter looks across their borders, so that no seam shows.
-Only one strip of planes is held, and the last rows of the one before.
+Two strips of planes are held: one is turned into pixels while the next decodes.
 """
+
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from tcodec.codec.canvas import UNIT, Canvas
 from tcodec.codec.colour import Transform, decoding_rows
 from tcodec.codec.layout import Box
-from tcodec.codec.tiles import TILE, map_threads
+from tcodec.codec.tiles import TILE, run_all
 from tcodec.native import patches
 
 _MARGIN = 16  # the furthest that any filter may look
@@ -37,6 +40,7 @@ def decode_tiles(
     needed = _touched(region.top, region.bottom, len(rows))
     per_strip = -(-_TILES_PER_THREAD * (threads - 1) // len(columns)) or 1
     strip, done = None, region.top
+    writes: list[Callable[[], None]] = []
     for start in range(0, len(needed), per_strip):
         tiles = [
             (rows[y][x], parts[y * len(rows[0]) + x])
@@ -44,16 +48,17 @@ def decode_tiles(
             for x in columns
         ]
         strip = _Strip(machine, transform, tiles[0][0], tiles[-1][0], strip)
-        map_threads(strip.decode, tiles, threads)
+        # The writes are short, so they fill the time in which a thread would wait for the others.
+        run_all([*(partial(strip.decode, *tile) for tile in tiles), *writes], threads)
         ready = region.bottom if start + per_strip >= len(needed) else strip.box.bottom - _MARGIN
         ready = min(max(ready, done), region.bottom)
         wanted = Box(region.left, done, region.right, ready)
         boxes = [box._replace(top=box.top - _MARGIN) for box, _ in tiles[: len(columns)]]
         boxes += [box for box, _ in tiles[len(columns) :]]
         pieces = [box.intersect(wanted) for box in boxes if box.overlaps(wanted)]
-        work = [(p, out[p.within(region).slices]) for p in pieces]
-        map_threads(strip.write, work, threads)
+        writes = [partial(strip.write, p, out[p.within(region).slices]) for p in pieces]
         done = ready
+    run_all(writes, threads)
 
 
 def _touched(start: int, stop: int, count: int) -> range:
@@ -77,10 +82,10 @@ class _Strip:
             self.canvas.planes[:, :kept] = above.canvas.planes[:, -kept:]
             self.canvas.sides[:, : kept // UNIT] = above.canvas.sides[:, -kept // UNIT :]
 
-    def decode(self, tile: tuple[Box, memoryview]) -> None:
-        self.machine.decode(tile[1], self.canvas.part(tile[0].within(self.box)))
+    def decode(self, tile: Box, payload: memoryview) -> None:
+        self.machine.decode(payload, self.canvas.part(tile.within(self.box)))
 
-    def write(self, piece: tuple[Box, np.ndarray]) -> None:
-        left, top, _, _ = piece[0].within(self.box)
+    def write(self, piece: Box, out: np.ndarray) -> None:
+        left, top, _, _ = piece.within(self.box)
         colour, premultiplied = decoding_rows(self.transform), self.transform.lossy_alpha
-        self.machine.write(self.canvas, colour, premultiplied, left, top, piece[1])
+        self.machine.write(self.canvas, colour, premultiplied, left, top, out)

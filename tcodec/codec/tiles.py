@@ -62,3 +62,7 @@ def map_threads(
         return list(pool.map(work, items))
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def run_all(jobs: Sequence[Callable[[], None]], threads: int) -> None:
+    map_threads(lambda job: job(), jobs, threads)

@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING
 
 from tcodec.native import _patches as patches
 
-if not TYPE_CHECKING and patches.has_avx2() and find_spec(f"{__name__}._patches_avx2"):
-    patches = import_module(f"{__name__}._patches_avx2")
+BUILDS = [name for name in patches.runnable_builds() if find_spec(f"{__name__}.{name}")]
 
-__all__ = ["patches"]
+if not TYPE_CHECKING:
+    patches = import_module(f"{__name__}.{BUILDS[-1]}")
+
+__all__ = ["BUILDS", "patches"]

@@ -55,4 +55,5 @@ def filter_inputs(canvas: object, halo: int) -> np.ndarray:
 def mrnsd(gram: np.ndarray, start: np.ndarray, gradient: np.ndarray, steps: int) -> np.ndarray:
     """The encoder's solver, in float32. `gradient` is the one at `start`."""
 
-def has_avx2() -> bool: ...
+def runnable_builds() -> list[str]:
+    """The builds of this module that the processor can run, from the slowest to the fastest."""

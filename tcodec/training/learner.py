@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from tcodec.codec.effort import EFFORTS, Effort
-from tcodec.codec.tiles import map_threads
+from tcodec.codec.tiles import map_threads, run_all
 from tcodec.native import patches
 from tcodec.training.banks import Bank
 from tcodec.training.context import ContextNetwork
@@ -74,7 +74,7 @@ class Stage:
 class _SizeLearner:
     def __init__(self, arrays: Arrays, trained: bool) -> None:
         self.network_pace = _TRAINED_NETWORK_PACE if trained else 1
-        self.fixed = {name: arrays[name] for name in ("across", "down", "scan")}
+        self.fixed = {name: arrays[name] for name in ("waves", "scan")}
         self.predictors, self.rotations = (
             Predictors(arrays, _TRAINED_TRUST * trained),
             Rotations(arrays),
@@ -149,8 +149,8 @@ class Learner:
         jobs = self._filter_jobs(coded, stage)
         jobs += [partial(update_size, index) for index in reversed(range(len(SIDES)))]
         # Each job has its own generator, so the result does not depend on the threads.
-        work = list(zip(jobs, random.spawn(len(jobs)), strict=True))
-        map_threads(lambda job: job[0](job[1]), work, threads)
+        own = random.spawn(len(jobs))
+        run_all([partial(job, rng) for job, rng in zip(jobs, own, strict=True)], threads)
 
     def _filter_jobs(
         self, coded: Sequence[Coded], stage: Stage

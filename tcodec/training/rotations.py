@@ -29,9 +29,11 @@ class Rotations:
     def __init__(self, arrays: Arrays) -> None:
         self.matrices = from_fixed(arrays["rotations"], ROTATION_ONE)
         count, side, _ = self.matrices.shape
-        across, down = (from_fixed(arrays[name], BASIS_ONE) for name in ("across", "down"))
-        rows, columns = np.divmod(arrays["scan"][:side], len(across))
-        self.basis = (down[rows, :, None] * across[columns, None, :]).reshape(side, -1)
+        halves = from_fixed(arrays["waves"], BASIS_ONE)
+        waves = np.hstack([halves, halves[:, ::-1]])
+        waves[1::2, halves.shape[1] :] *= -1
+        rows, columns = np.divmod(arrays["scan"][:side], len(waves))
+        self.basis = (waves[rows, :, None] * waves[columns, None, :]).reshape(side, -1)
         # The present order counts for a little, so that it changes only on evidence.
         self.usage = np.tile(np.linspace(20, 0, side), (count, 1))
 

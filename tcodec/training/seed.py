@@ -90,8 +90,7 @@ def _bases(side: int, count: int) -> Arrays:
     }
     rotation = to_fixed(np.eye(min(side**2, 32)), f.ROTATION_ONE)
     return {
-        "across": to_fixed(_dct(side), f.BASIS_ONE),
-        "down": to_fixed(_dct(side), f.BASIS_ONE),
+        "waves": to_fixed(_dct(side)[:, : side // 2], f.BASIS_ONE),
         "scan": scan.astype(np.int16),
         "rotations": np.tile(rotation, (count, 1, 1)),
         **into("separable", levels),

@@ -1,6 +1,7 @@
 import io
 import math
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -99,8 +100,11 @@ def test_a_cap_with_room_for_the_exact_image_gets_it(photograph):
 
 @pytest.mark.parametrize("floor", [28, 36.5, 44])
 @pytest.mark.parametrize("channels", [1, 3, 4])
-def test_psnr_is_a_floor_that_is_barely_passed(photograph, channels, floor):
-    pixels = np.dstack([photograph, photograph[::-1, :, 0]])[..., :channels]
+def test_psnr_is_a_floor_that_is_barely_passed(channels, floor):
+    # A whole photograph: at 28 dB a small crop takes so few bytes that one of them is worth 0.2 dB.
+    with Image.open(Path(__file__).parents[2] / "corpus" / "chelsea.png") as image:
+        colours = np.asarray(image.convert("RGB"))
+    pixels = np.dstack([colours, colours[::-1, :, 0]])[..., :channels]
     assert floor <= measured(pixels, tcodec.encode(pixels, psnr=floor)) <= floor + 0.15
 
 

@@ -3,6 +3,9 @@ from pathlib import Path
 
 import pytest
 
+from tcodec.codec import machine
+from tcodec.native import BUILDS
+
 FORMATS = Path(__file__).resolve().parents[2] / "formats"
 
 
@@ -24,15 +27,12 @@ def reference(load):
     return load("reference_decoder")
 
 
-@pytest.fixture(params=["_patches", "_patches_avx2"])
+@pytest.fixture(params=BUILDS)
 def every_build(request, monkeypatch):
     """Runs a test on each build of the patch kernels that this machine has and can run."""
-    from tcodec import native
-    from tcodec.codec import machine
-
-    if request.param.endswith("avx2") and not native.patches.has_avx2():
-        pytest.skip("the processor lacks AVX2")
-    monkeypatch.setattr(machine, "patches", pytest.importorskip(f"tcodec.native.{request.param}"))
+    monkeypatch.setattr(
+        machine, "patches", importlib.import_module(f"tcodec.native.{request.param}")
+    )
     machine.machine_of.cache_clear()
     yield
     machine.machine_of.cache_clear()

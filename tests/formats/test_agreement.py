@@ -76,6 +76,8 @@ def with_first(value, place=0):
         ("levels", with_first(-1)),
         ("4x4/scan", with_first(16)),
         ("4x4/scan", with_first(-1)),
+        ("4x4/scan", with_first(0, 1)),
+        ("4x4/waves", with_first(-32768)),
         ("4x4/split", None),
         ("8x8/expand", lambda array: array.astype(np.int16)),
         ("8x8/input", lambda array: array.astype(np.uint16)),

@@ -62,7 +62,6 @@ def features_by_function():
 
     def patch(result, reader, size, *_):
         yield "kind", (size.side, result.kind)
-        yield "runs of signs", min(2, -(-len(result.coefficients) // 16))
         if result.kind >= 3:
             bank = size.banks[result.kind - 3]
             yield "bank", (bank.tube, bank.anchored)
@@ -84,9 +83,7 @@ def features_by_function():
         "patches.patch.gain_of": lambda _, symbol, guide, *__: [("gain", (guide, symbol))],
         "patches.patch.scale_of": lambda scale, _: [("scale", scale)],
         "patches.entropy.Reader.number": lambda _, __, widths, token: [(len(widths), token)],
-        "patches.entropy.Reader.narrow": lambda _, reader, *__: [
-            ("past the range", reader.offset >= reader.range)
-        ],
+        "patches.tile.Reader": lambda _, data: [("first bytes", len(data) % 4)],
         "patches.payload.to_channels": lambda _, planes, transform: [
             ("planes", (len(planes), transform.bits, transform.lossy_alpha)),
             ("angle over 16", transform.angle > 16),
@@ -101,7 +98,7 @@ def features_by_function():
         ],
         "patches.restoration.inputs_of": lambda _, *arguments: [("halo", arguments[2])],
         "patches.restoration.convolve": lambda _, __, layer: [("k", layer.weights.shape[1])],
-        "patches.rebuilding.signed": lambda _, __, size: [("capped value", size > 2**19)],
+        "patches.rebuilding.dropped_bits": lambda bits, *_: [("dropped bits", bits)],
         **{
             f"patches.{module}.{name}": lambda result, values, name=name, module=module: [
                 ("overflow", f"{module}.{name}" if changed(result, values) else None)
@@ -161,9 +158,8 @@ WANTED = {
     16: range(16),  # the tokens of a level
     20: range(20),  # those of the last coefficient's place
     "scale": range(48),
-    "runs of signs": {0, 1, 2},
-    "past the range": {True},
-    "capped value": {True},
+    "first bytes": range(4),
+    "dropped bits": range(13),
     "filter": {(count, present) for count in (2, 3, 4) for present in (False, True)} | {(1, True)},
     "halo": {0, 1, 6},
     "k": {1, 2, 3},
@@ -174,7 +170,6 @@ WANTED = {
         ("rebuilding", 10),
         ("rebuilding", 12),
         ("restoration", 11),
-        ("restoration", 13),
     },
 }
 

@@ -18,25 +18,18 @@ TARGETS = {
 # As in CMakeLists.txt: the format has signed sums wrap round.
 FLAGS = ["-std=c++20", "-fwrapv", "-fno-strict-aliasing", "-Wno-psabi", f"-I{seeds.ROOT}"]
 CHECKS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-D_GLIBCXX_ASSERTIONS"]
-AVX2 = ["-mavx2", "-mfma", "-mbmi2", "-mlzcnt"]
 
 
 class Build(NamedTuple):
     folder: Path
     guided: bool  # clang++ and libFuzzer; otherwise g++ and mutate.cpp
-    avx2: bool
+    portable: bool  # otherwise with all of this processor's instructions
 
     def compiler(self) -> list[str]:
         own = ["g++", "-O0", "-g1"]
         if self.guided:
             own = ["clang++", "-O1", "-gline-tables-only", "-fsanitize=fuzzer", "-DWITH_ENCODER"]
-        return [*own, *FLAGS, *CHECKS, *AVX2 * self.avx2]
-
-
-def has_avx2() -> bool:
-    from tcodec.native import patches
-
-    return patches.has_avx2()
+        return [*own, *FLAGS, *CHECKS, *([] if self.portable else ["-march=native"])]
 
 
 @cache

@@ -64,7 +64,7 @@ def main() -> int:
         action="store_true",
         help="mutate blindly with g++, in place of libFuzzer; leaves out the patch encoder",
     )
-    parser.add_argument("--portable", action="store_true", help="build without AVX2")
+    parser.add_argument("--portable", action="store_true", help="build without AVX2 and AVX-512")
     parser.add_argument(
         "--folder",
         type=Path,
@@ -76,7 +76,7 @@ def main() -> int:
         parser.error(f"give at least one second, and targets among {', '.join(targets)}")
     folder = arguments.folder.resolve()
     folder.mkdir(parents=True, exist_ok=True)
-    build = native.Build(folder, not arguments.gcc, not arguments.portable and native.has_avx2())
+    build = native.Build(folder, not arguments.gcc, arguments.portable)
 
     failed = False
     for target in arguments.targets or targets:

@@ -1,3 +1,4 @@
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -6,18 +7,19 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image
 
+from tcodec import native
 from tcodec.codec.colour import Transform, decoding_rows
 from tcodec.codec.effort import EFFORTS
 from tcodec.codec.layout import Layout
 from tcodec.codec.steps import masking_offsets
 from tcodec.dictionary import resolve
-from tcodec.native import _patches, patches
+from tcodec.native import patches
 from tcodec.tensor.algebra import t_product, t_transpose
 from tcodec.tensor.mrnsd import mrnsd
 from tcodec.training.format import ATOM_ONE, FIRST_BANK, HORIZONTAL, SIDES, folder_of
 from tcodec.training.trace import Example, Records, code_example
 
-BUILDS = list({build.__name__: build for build in (patches, _patches)}.values())
+BUILDS = [import_module(f"tcodec.native.{name}") for name in native.BUILDS]
 
 
 @pytest.fixture(scope="module")
@@ -104,7 +106,9 @@ def test_every_effort_uses_tensor_atoms_and_mrnsd(machine, effort):
 @pytest.mark.parametrize(
     ("name", "change", "fault"),
     [
-        ("8x8/scan", lambda scan: scan + 1, "out of range"),
+        ("8x8/scan", lambda scan: scan + 1, "not a permutation"),
+        ("8x8/scan", lambda scan: scan // 2, "not a permutation"),
+        ("8x8/waves", lambda waves: np.full_like(waves, -32768), "out of range"),
         ("4x4/reduce", lambda array: array[..., 1:].copy(), "wrong shape"),
         ("32x32/expand", lambda array: array.astype(np.int16), "wrong type"),
         ("levels", lambda array: -array, "out of range"),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .entropy import Reader, frequencies_of
+from .entropy import Reader, factor_of, frequencies_of
 from .model import Head, Size
 from .notation import INVERSES, saturate, soft_log, wrap16, wrap32
 from .surroundings import Surroundings
@@ -22,7 +22,7 @@ class Context:
     def choice(self, reader: Reader, head: Head) -> int:
         frequencies = frequencies_of(self.logits(head))
         symbol = reader.symbol(frequencies)
-        change = -((np.array(frequencies) * (2**27 // sum(frequencies))) >> 16)
+        change = -((np.array(frequencies) * factor_of(frequencies)) >> 20)
         change[symbol] += 2048
         self.offsets[head.name] = self.offsets.get(head.name, 0) + change
         return symbol

@@ -1,6 +1,8 @@
-"""Range decoder, and Distributions."""
+"""Entropy decoder, and Distributions."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
+from itertools import accumulate
 
 import numpy as np
 
@@ -8,47 +10,44 @@ from .notation import clamp
 
 LEVEL_WIDTHS = (0, 0, 0, 0, 0, 0, 0, 0, 2, 2, 3, 3, 4, 4, 8, 18)
 LAST_WIDTHS = (0, 0, 0, 0, 1, 1, 2, 2, 3, 3, 4, 4, 5, 5, 6, 6, 7, 7, 8, 8)
-TOP = 32752 * 256
+SLOTS, TOP = 32768, 32752 * 256
 
-# Range decoder
+# Entropy decoder
 
 
 class Reader:
     def __init__(self, data: bytes) -> None:
-        self.data, self.taken = data, 0
-        self.offset, self.range = self.next_bytes(8), 2**64 - 1
+        self.data, self.taken = data, len(data) % 4
+        self.become(int.from_bytes(data[: self.taken], "big"))
 
-    def next_bytes(self, count: int) -> int:
-        self.taken += count
-        return int.from_bytes(self.data[self.taken - count : self.taken].ljust(count, b"\0"), "big")
+    def become(self, state: int) -> None:
+        while state < 2**32 and self.taken < len(self.data):
+            state = state * 2**32 + int.from_bytes(self.data[self.taken : self.taken + 4], "big")
+            self.taken += 4
+        self.state = state
 
-    def symbol(self, frequencies: Sequence[int]) -> int:
-        total = sum(frequencies)
-        unit = self.range // total
-        position = min(self.offset // unit, total - 1)
-        symbol = start = 0
-        while start + frequencies[symbol] <= position:
-            start += frequencies[symbol]
-            symbol += 1
-        self.narrow(unit, start, frequencies[symbol])
+    def pick(self, starts: Sequence[int]) -> int:
+        rest, slot = divmod(self.state, SLOTS)
+        symbol = bisect_right(starts, slot) - 1
+        start, end = [*starts, SLOTS][symbol : symbol + 2]
+        self.become((end - start) * rest + slot - start)
         return symbol
 
+    def symbol(self, frequencies: Sequence[int]) -> int:
+        factor, sums = factor_of(frequencies), accumulate(frequencies[:-1], initial=0)
+        return self.pick([((total * factor) >> 16) + i for i, total in enumerate(sums)])
+
     def bits(self, count: int) -> int:
-        unit = self.range // 2**count
-        value = min(self.offset // unit, 2**count - 1)
-        self.narrow(unit, value, 1)
+        rest, value = divmod(self.state, 2**count)
+        self.become(rest)
         return value
 
-    def narrow(self, unit: int, start: int, frequency: int) -> None:
-        self.offset -= unit * start
-        self.range = unit * frequency
-        if self.range < 2**32:
-            self.offset = (self.offset * 2**32 + self.next_bytes(4)) % 2**64
-            self.range *= 2**32
-
     def number(self, widths: Sequence[int], token: int) -> int:
-        base = sum(2**width for width in widths[:token])
-        return base + self.bits(widths[token]) if widths[token] else base
+        return sum(2**width for width in widths[:token]) + self.bits(widths[token])
+
+
+def factor_of(frequencies: Sequence[int]) -> int:
+    return (SLOTS - len(frequencies)) * 2**16 // sum(frequencies)
 
 
 # Distributions
@@ -74,14 +73,12 @@ def smallest(frequencies: list[int], draws: int, floor: int) -> list[int]:
 
 class Table:
     def __init__(self, frequencies: Sequence[int], rate: int) -> None:
-        self.sums = [min(TOP, 256 * sum(frequencies[: i + 1])) for i in range(15)] + [TOP]
+        self.sums = [min(TOP, 256 * sum(frequencies[:i])) for i in range(16)]
         self.rate = rate
 
     def read(self, reader: Reader) -> int:
-        ends = [0] + [(value >> 8) + i + 1 for i, value in enumerate(self.sums)]
-        symbol = reader.symbol([ends[i + 1] - ends[i] for i in range(16)])
+        symbol = reader.pick([(value >> 8) + i for i, value in enumerate(self.sums)])
         self.sums = [
-            value + ((TOP * (i >= symbol) - value) >> self.rate)
-            for i, value in enumerate(self.sums)
+            value + ((TOP * (i > symbol) - value) >> self.rate) for i, value in enumerate(self.sums)
         ]
         return symbol

@@ -68,9 +68,11 @@ class Size:
         self.reduce = folder.get("reduce", range(1, 33), range(8, 65, 8), edge_length)
         predictors, rank, _ = self.reduce.shape
         self.expand = folder.get("expand", predictors, area, rank, dtype="int8")
-        self.across, self.down = folder.get("across", side, side), folder.get("down", side, side)
+        halves = folder.get("waves", side, side // 2)
+        folder.require(halves.min() > -32768, "waves")
+        self.waves = np.hstack([halves, halves[:, ::-1] * (-1) ** np.arange(side)[:, None]])
         self.scan = folder.get("scan", area)
-        folder.require(self.scan.min() >= 0 and self.scan.max() < area, "scan")
+        folder.require(sorted(self.scan) == list(range(area)), "scan")
         mixed = range(8, min(area, 64) + 1, 8)
         self.rotations = folder.get("rotations", predictors, mixed, mixed)
         folder.require(self.rotations.shape[1] == self.rotations.shape[2], "rotations")

@@ -11,7 +11,7 @@ OCTAVE = (
     1448, 1480, 1512, 1545, 1579, 1614, 1649, 1685, 1722, 1760, 1798, 1838, 1878, 1919, 1961, 2004,
 )  # fmt: skip
 STEPS = np.array([OCTAVE[q % 32] * 2 ** (q // 32) >> 6 for q in range(384)], np.int64)
-INVERSES = 2**19 // STEPS
+INVERSES = (2**19 - 1) // STEPS
 
 
 def divide(value: int, divisor: int) -> int:
@@ -36,11 +36,11 @@ def saturate(values: np.ndarray) -> np.ndarray:
 
 
 def rounded(values: Integers, bits: int) -> Integers:
-    return (values + (1 << bits - 1)) >> bits
+    return (values + 2**bits // 2) >> bits
 
 
 def round32(values: np.ndarray, bits: int) -> np.ndarray:
-    return wrap32(values + (1 << bits - 1)) >> bits
+    return wrap32(values + 2**bits // 2) >> bits
 
 
 def soft_log(value: int) -> int:

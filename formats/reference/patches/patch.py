@@ -25,9 +25,7 @@ class Patch(NamedTuple):
     coefficients: Coefficients
 
 
-def read_patch(
-    reader: Reader, size: Size, around: Surroundings, context: Context, tables: list[list[Table]]
-) -> Patch:
+def read_patch(reader: Reader, size: Size, around: Surroundings, context: Context) -> Patch:
     edge, gains = around.edge, []
     for guide, guide_edge in enumerate(around.guide_edges):
         gains.append(gain_of(context.choice(reader, size.gains[guide]), guide, around, edge))
@@ -39,8 +37,10 @@ def read_patch(
     if kind >= FIRST_BANK:
         coefficients = read_sparse(reader, size.banks[kind - FIRST_BANK], context)
     elif kind != EMPTY:
-        coefficients = read_dense(reader, size.dense[kind - SEPARABLE], context, tables)
-    return Patch(gains, edge, predictor, kind, read_signs(reader, coefficients))
+        coefficients = read_dense(
+            reader, size.dense[kind - SEPARABLE], context, around.plane.tables
+        )
+    return Patch(gains, edge, predictor, kind, coefficients)
 
 
 def gain_of(symbol: int, guide: int, around: Surroundings, edge: np.ndarray) -> int:
@@ -54,14 +54,8 @@ def gain_of(symbol: int, guide: int, around: Surroundings, edge: np.ndarray) -> 
     return GAINS[symbol - 3]
 
 
-def read_signs(reader: Reader, coefficients: Coefficients) -> Coefficients:
-    signed = []
-    for start in range(0, len(coefficients), 16):
-        run = coefficients[start : start + 16]
-        signs = reader.bits(len(run))
-        for j, (entry, value) in enumerate(run):
-            signed.append((entry, -value if signs >> j & 1 else value))
-    return signed
+def read_sign(reader: Reader, value: int) -> int:
+    return -value if reader.bits(1) else value
 
 
 # Dense coefficients
@@ -79,7 +73,7 @@ def read_dense(
         level = reader.number(LEVEL_WIDTHS, table.read(reader))
         if level:
             value = 2 * level - state % 2
-            coefficients.append((i, value))
+            coefficients.append((i, read_sign(reader, value)))
             start = max(0, i - i % 16 - 48)
             rise = dense.band[i, : i - start] * min(value, 63) % 65536
             expected[start:i] = np.minimum(65535, expected[start:i] + rise)
@@ -105,5 +99,5 @@ def read_sparse(reader: Reader, bank: Bank, context: Context) -> Coefficients:
         low = reader.symbol(smallest(atoms, draws, low))
         high = reader.symbol(frequencies_of(bank.shifts[low]))
         value = 1 + reader.number(LEVEL_WIDTHS, reader.symbol(levels))
-        coefficients.append((low + bank.radix * high, value))
+        coefficients.append((low + bank.radix * high, read_sign(reader, value)))
     return coefficients

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .model import Layer, Model, span_of
-from .notation import INVERSES, STEPS, clamp, round32, saturate
+from .notation import INVERSES, STEPS, clamp, round32, rounded, saturate
 
 BLUR = (1, 1, 2, 2, 1, 1)
 
@@ -27,8 +27,8 @@ def filter_group(planes: np.ndarray, facts: np.ndarray, layers: list[Layer]) -> 
     cells = convolve(cells, layers[-1])
     p, y, x = np.ogrid[:count, :height, :width]
     change = cells[y // 2, x // 2, 4 * p + 2 * (y % 2) + x % 2]
-    gain = (STEPS[facts["q"]] * facts["strength"]) >> 2
-    return clamp(planes + round32(change * gain, 13), -4095, 4095)
+    gain = np.minimum((STEPS[facts["q"]] * facts["strength"]) >> 2, 32767)
+    return clamp(planes + rounded(saturate(4 * change) * gain, 15), -4095, 4095)
 
 
 def inputs_of(planes: np.ndarray, facts: np.ndarray, halo: int) -> np.ndarray:

@@ -17,7 +17,6 @@ PLANES: dict[int, list[tuple[int, list[int]]]] = {
     4: [(4, []), (5, [0]), (2, [1, 0]), (3, [1, 2])],
 }
 CHANGES = (14000, 4600, 2100, 1000, 600, 400, 300, 300, 150, 300, 300, 400, 600, 1000, 2100, 4600)
-STRENGTHS = (2, 1, 2, 8, 40, 8, 2, 1)
 
 
 def decode_tile(data: bytes, width: int, height: int, count: int, model: Model) -> list[Plane]:
@@ -29,19 +28,19 @@ def decode_tile(data: bytes, width: int, height: int, count: int, model: Model) 
     varied = reader.bits(1)
 
     planes: list[Plane] = []
-    for base, (role, guides) in zip(bases, PLANES[count], strict=True):
-        plane = Plane(width, height, role, [planes[index] for index in guides])
-        for y in range(0, height, 32):
+    for role, guides in PLANES[count]:
+        planes.append(Plane(width, height, role, [planes[i] for i in guides], model.levels))
+    for y in range(0, height, 32):
+        for base, plane in zip(bases, planes, strict=True):
             for x in range(0, width, 32):
-                if not planes:
+                if plane is planes[0]:
                     tile.moves[x, y] = tile.read_move(x, y) if varied else 0
                 block = Square(32, x, y, 0)
                 tile.node(plane, block, max(0, min(base + 6 * tile.moves[x, y], 383)))
                 plane.usual += plane.mean_density(block) - (plane.usual >> 3)
-        plane.repeat_border()
-        planes.append(plane)
+            plane.repeat_border(y)
     for plane in planes:
-        plane.strength = reader.symbol(STRENGTHS)
+        plane.strength = reader.bits(3)
     return planes
 
 
@@ -50,7 +49,6 @@ class Tile:
 
     def __init__(self, data: bytes, model: Model) -> None:
         self.reader, self.model = Reader(data), model
-        self.levels = [[Table(row, 8) for row in group] for group in model.levels.tolist()]
         self.changes = Table(CHANGES, 5)
         self.moves: dict[tuple[int, int], int] = {}
 
@@ -72,7 +70,7 @@ class Tile:
             for position, corner in enumerate(corners, 1):
                 self.node(plane, Square(half, *corner, position), q)
         else:
-            patch = read_patch(self.reader, size, around, context, self.levels)
+            patch = read_patch(self.reader, size, around, context)
             plane.samples[square.slices] = rebuild(size, around, patch, q)
             plane.record(square, unit_of(patch, side, q))
 

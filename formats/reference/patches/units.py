@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .entropy import Table
+
 # What the filter needs to know about each sample's unit and plane.
 FILTER_FIELDS = np.dtype(
     [(name, np.int64) for name in ("left_edge", "top_edge", "density", "q", "strength")]
@@ -37,8 +39,11 @@ class Square(NamedTuple):
 
 
 class Plane:
-    def __init__(self, width: int, height: int, role: int, guides: list["Plane"]) -> None:
+    def __init__(
+        self, width: int, height: int, role: int, guides: list["Plane"], levels: np.ndarray
+    ) -> None:
         self.width, self.height, self.role, self.guides = width, height, role, guides
+        self.tables = [[Table(row, 8) for row in group] for group in levels.tolist()]
         self.samples = np.zeros((height + -height % 32, width + -width % 32), np.int64)
         self.units: dict[tuple[int, int], Unit] = {}
         self.offsets: dict[str, np.ndarray] = {}  # by head; absent while they are 0
@@ -57,9 +62,11 @@ class Plane:
         corners = square.unit_corners()
         return sum(self.unit(x, y).density for x, y in corners) // len(corners)
 
-    def repeat_border(self) -> None:
-        self.samples[:, self.width :] = self.samples[:, self.width - 1, None]
-        self.samples[self.height :] = self.samples[self.height - 1]
+    def repeat_border(self, top: int) -> None:
+        """In the row of blocks at `top`."""
+        rows = self.samples[top : top + 32]
+        rows[:, self.width :] = rows[:, self.width - 1, None]
+        rows[self.height - top :] = self.samples[self.height - 1]
 
     def facts(self) -> np.ndarray:
         """FILTER_FIELDS for each sample inside the tile."""

@@ -26,10 +26,9 @@ struct Costs {
   }
 
   NOINLINE Costs(const Context& context, const Head& head, const int32_t* offsets) {
-    context.with_distribution(
-        head, offsets, [&](const auto& distribution) __attribute__((always_inline)) {
-          *this = Costs(distribution);
-        });
+    context.with_distribution(head, offsets,
+                              [&](const auto& distribution)
+                                  __attribute__((always_inline)) { *this = Costs(distribution); });
   }
 
   float operator[](int symbol) const { return bits[symbol]; }
@@ -189,16 +188,16 @@ class SizeAnalysis {
     const SizeModel& model = all.sizes[size_index(SIDE)];
     SizeAnalysis made;
     made.across_.resize(SIDE * PADDED);
-    for (int i = 0; i < AREA; i++)
-      made.across_[i % SIDE * PADDED + i / SIDE] = float(model.across[i]) / (1 << BASIS_BITS);
-    for (int weight : model.down) made.down_.push_back(float(weight) / (1 << BASIS_BITS));
-    for (int position : model.scan)
+    for (int i = 0; i < AREA; i++) {
+      made.down_.push_back(float(model.basis.waves[i]) / (1 << SeparableBasis::BITS));
+      made.across_[i % SIDE * PADDED + i / SIDE] = made.down_.back();
+    }
+    for (int position : model.basis.scan)
       made.scan_.push_back(uint16_t(position / SIDE * PADDED + position % SIDE));
-    const size_t mixed = made.rotated_ = model.rotated, square = mixed * mixed;
-    made.rotations_.resize(model.rotations.size());
-    for (size_t i = 0; i < model.rotations.size(); i++)
-      made.rotations_[i - i % square + i % mixed * mixed + i % square / mixed] =
-          float(model.rotations[i]) / (1 << ROTATION_BITS);
+    const int mixed = made.rotated_ = model.rotated;
+    for (const Matrix& rotation : model.rotations)
+      for (int i = 0; i < mixed * mixed; i++)
+        made.rotations_.push_back(float(rotation.at(i / mixed, i % mixed)) / (1 << ROTATION_BITS));
     const int rank = model.reduce[0].rows;
     std::vector<int16_t> spectral(AREA * rank);
     Floats<AREA> column{}, coefficients;

@@ -160,32 +160,45 @@ class Expectations {
     int16_t amplitudes[PROFILES];
     context.logits<1>(model.amplitudes, offsets, &logits);
     store(amplitudes, narrow(falling_power(5 * 256 - logits)));
-    for (int i = 0; i < BAND; i += 16) store(sizes_ + i, u16x16{});
+    for (int i = 0; i < BEFORE; i += 16) store(sizes_ + i, u16x16{});
     model.profiles.multiply<PROFILES>(amplitudes, round_up(count, 16), [&](int i, i32x8 sums) {
-      store(sizes_ + i, narrow(vmax(sums >> 13, splat(0))));
+      store(sizes_ + BEFORE + i, narrow(vmax(sums >> 13, splat(0))));
     });
   }
 
-  // Only as much as the first `count` coefficients need.
-  Expectations(const Expectations& other, int count) : band_(other.band_) {
-    for (int i = 0; i < std::max(BAND, count); i += 16)
-      store(sizes_ + i, load<u16x16>(other.sizes_ + i));
-  }
-
-  // Four to the octave.
-  INLINE int scale(size_t index) const { return SCALES[sizes_[index] / 2]; }
-
-  INLINE void observe(size_t index, int magnitude) {
-    uint16_t* window = sizes_ + (std::max<size_t>(BAND - 16, index & ~15) - (BAND - 16));
-    const auto weight = uint16_t(std::min(magnitude, 63));
-    UNROLL for (size_t i = 0; i < BAND; i += 16) store(
-        window + i,
-        saturating_add(load<u16x16>(window + i), load<u16x16>(band_ + index * BAND + i) * weight));
+  // Calls visit(i, scale) from coefficient `count` − 1 down to 0, and is told each one's magnitude.
+  // There are four scales to the octave. The band's window stays in registers, 16 to a vector.
+  template <int AREA, class Visit>
+  INLINE void walk(int count, Visit visit) const {
+    constexpr int VECTORS = std::min(AREA, BAND) / 16;
+    std::ptrdiff_t first = (count - 1) & -16, lane = count - 1 - first;
+    const int16_t* band = band_ + (count - 1) * BAND;
+    u16x16 window[VECTORS];
+    UNROLL for (int v = 0; v < VECTORS; v++) window[v] =
+        load<u16x16>(sizes_ + BEFORE + first - 16 * v);
+    alignas(32) uint16_t nearest[32];
+    nearest[15] = 0;
+    for (;; lane = 15) {
+      store(nearest + 16, window[0]);
+      for (unsigned size = nearest[16 + lane]; lane >= 0; lane--, band -= BAND) {
+        const unsigned next = nearest[15 + lane];
+        const auto weight = uint16_t(std::min<unsigned>(visit(first + lane, SCALES[size / 2]), 63));
+        // The next size is worked out twice: it is needed sooner than the vectors could give it.
+        size = next + uint16_t(band[(lane - 1) & 15] * weight);
+        UNROLL for (int v = 0; v < VECTORS; v++) window[v] =
+            saturating_add(window[v], load<u16x16>(band + 16 * v) * weight);
+        store(nearest + 16, window[0]);
+      }
+      if ((first -= 16) < 0) return;
+      UNROLL for (int v = 0; v + 1 < VECTORS; v++) window[v] = window[v + 1];
+      window[VECTORS - 1] = load<u16x16>(sizes_ + BEFORE + first - 16 * (VECTORS - 1));
+    }
   }
 
  private:
+  static constexpr int BEFORE = BAND - 16;  // zeros, for the window to start in
   static inline const auto SCALES = [] {
-    std::array<uint8_t, 1 << 15> scales{};
+    std::array<uint8_t, 1 << 16> scales{};
     for (unsigned half = 0; half < scales.size(); half++) {
       const int octave = std::bit_width(half + 4) - 3;
       scales[half] =
@@ -195,7 +208,7 @@ class Expectations {
   }();
 
   const int16_t* band_;
-  alignas(32) uint16_t sizes_[MAX_AREA];
+  alignas(32) uint16_t sizes_[BEFORE + MAX_AREA];
 };
 
 }  // namespace tcodec

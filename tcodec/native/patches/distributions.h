@@ -1,7 +1,7 @@
 // The two kinds of symbol distribution: one made from logits, and an adaptive table.
 #pragma once
+#include "ans_coder.h"
 #include "format.h"
-#include "range_coder.h"
 
 namespace tcodec {
 
@@ -9,19 +9,21 @@ namespace tcodec {
 INLINE i32x8 falling_power(i32x8 distance) {
   distance = vclamp(distance, 0, 4095);
   i32x8 fraction = distance & 255;
-  return (32768 - (fraction * (22016 - 22 * fraction) >> 8)) >> (distance >> 8);
+  // All factors fit in 16 bits, where products are faster.
+  const i32x8 fall = pair_products(fraction, 22016 - pair_products(fraction, splat(22)));
+  return (32768 - (fall >> 8)) >> (distance >> 8);
 }
 
 // Up to 8·VECTORS symbols.
 template <int VECTORS>
 struct Distribution {
   i32x8 frequencies[VECTORS], ends[VECTORS];
-  int total;
+  int count, total;
 
   Distribution() = default;
 
   // Logits are in 256ths of a bit.
-  INLINE Distribution(const i32x8* logits, int count) {
+  INLINE Distribution(const i32x8* logits, int count) : count(count) {
     i32x8 highest = splat(INT32_MIN);
     UNROLL for (int v = 0; v < VECTORS; v++) highest =
         LANES < count - 8 * v ? vmax(highest, logits[v]) : highest;
@@ -37,6 +39,7 @@ struct Distribution {
     const int inverse =
         (1 << 30) / (total - ends[floor / 8][floor % 8] + frequencies[floor / 8][floor % 8]);
     Distribution result;
+    result.count = count;
     for (int v = 0; v < VECTORS; v++) {
       const i32x8 allowed = (LANES >= floor - 8 * v) & (frequencies[v] > 0);
       const i32x8 above = (total - ends[v]) & allowed;
@@ -53,18 +56,34 @@ struct Distribution {
 
   template <class Coder>
   INLINE int code(Coder& coder, int value) const {
-    return coder.template symbol<VECTORS>(ends, total, value);
+    const int factor = slots_per_unit();
+    int32_t bounds[8 * VECTORS + 1];
+    unsigned above = bounds[0] = 0;
+    UNROLL for (int v = 0; v < VECTORS; v++) {
+      const i32x8 symbols = LANES + (8 * v + 1);
+      const i32x8 slots = symbols < count ? (ends[v] * factor >> 16) + symbols : splat(SLOTS);
+      store(bounds + 1 + 8 * v, slots);
+      above |= lane_bits(slots > coder.slot()) << 8 * v;
+    }
+    if constexpr (Coder::READS) value = std::countr_zero(above);
+    coder.interval(bounds[value], bounds[value + 1] - bounds[value]);
+    return value;
   }
 
   // One step of gradient descent on the offsets that are added to the logits, in 65536ths of a bit.
   INLINE void adapt(int32_t* offsets, int value) const {
     constexpr int RATE_BITS = 11;
-    const int inverse = (1u << (16 + RATE_BITS)) / unsigned(total);
+    const int factor = slots_per_unit();
     UNROLL for (int v = 0; v < VECTORS; v++) {
       const i32x8 rise = (LANES == value - 8 * v) & (1 << RATE_BITS);
-      store(offsets + 8 * v,
-            load<i32x8>(offsets + 8 * v) + rise - (frequencies[v] * inverse >> 16));
+      store(offsets + 8 * v, load<i32x8>(offsets + 8 * v) + rise -
+                                 (frequencies[v] * factor >> (16 + SLOT_BITS - RATE_BITS)));
     }
+  }
+
+  // In 65536ths. One slot is kept back for each symbol.
+  INLINE int slots_per_unit() const {
+    return int((unsigned(SLOTS - count) << 16) / unsigned(total));
   }
 
   INLINE void accumulate() {
@@ -78,52 +97,46 @@ struct Distribution {
 
 using WideDistribution = Distribution<MAX_SYMBOLS / 8>;
 
-constexpr int TABLE_BITS = 15;
-
-// Sixteen symbols, whose cumulative frequencies move towards what is coded.
+// Sixteen symbols, whose intervals move towards what is coded. Reading one takes no branch, since
+// none could be foreseen.
 class AdaptiveTable {
  public:
   AdaptiveTable() = default;
 
   explicit AdaptiveTable(const int16_t* frequencies) {
-    int sum = 0;
-    for (int i = 0; i < 16; i++) {
-      sum = i == 15 ? TOP : std::min(TOP, sum + (frequencies[i] << FRACTION_BITS));
-      sums_[i / 8][i % 8] = sum;
+    for (int i = 0, sum = 0; i < 16; i++) {
+      starts_[i] = sum + (i << FRACTION_BITS);
+      sum = std::min(TOP, sum + (frequencies[i] << FRACTION_BITS));
     }
   }
 
-  // Each symbol keeps a frequency of at least one.
-  INLINE i32x8 ends(int half) const {
-    return (sums_[half] >> FRACTION_BITS) + LANES + (8 * half + 1);
+  INLINE unsigned start(size_t symbol) const { return starts_[symbol] >> FRACTION_BITS; }
+  INLINE unsigned size(size_t symbol) const {
+    return (start((symbol + 1) % 16) - start(symbol)) % SLOTS;
   }
 
   template <int RATE_BITS, class Coder>
-  INLINE int code(Coder& coder, int value) {
-    const i32x8 both[2] = {ends(0), ends(1)};
-    return learn<RATE_BITS>(coder.template symbol<2>(both, 1 << TABLE_BITS, value));
-  }
-
-  // A short cut for the commonest symbols, 0 and then 1, which needs no division.
-  template <int RATE_BITS, int SYMBOL, class Coder>
-  INLINE bool code_if(Coder& coder, int value) {
-    auto end = [&](int i) { return i < 0 ? 0 : (sums_[0][i] >> FRACTION_BITS) + i + 1; };
-    if (!coder.offer(end(SYMBOL - 1), end(SYMBOL), TABLE_BITS, value == SYMBOL)) return false;
-    learn<RATE_BITS>(SYMBOL);
-    return true;
-  }
-
- private:
-  static constexpr int FRACTION_BITS = 8, TOP = ((1 << TABLE_BITS) - 16) << FRACTION_BITS;
-
-  template <int RATE_BITS>
-  INLINE int learn(int value) {
-    for (int half = 0; half < 2; half++)
-      sums_[half] += (((LANES + 8 * half >= value) & TOP) - sums_[half]) >> RATE_BITS;
+  INLINE size_t code(Coder& coder, size_t value) {
+    const int position = (coder.slot() << FRACTION_BITS) + ((1 << FRACTION_BITS) - 1);
+    i32x8 starts[2], later[2];
+    UNROLL for (int half = 0; half < 2; half++) {
+      starts[half] = load<i32x8>(starts_ + 8 * half);
+      later[half] = Coder::READS ? starts[half] > position : LANES + 8 * half > int(value);
+    }
+    if constexpr (Coder::READS) value = 15 - lane_count(later[0], later[1]);
+    coder.interval(start(value), size(value));
+    UNROLL for (int half = 0; half < 2; half++) {
+      const i32x8 goal = (later[half] & TOP) + ((LANES + 8 * half) << FRACTION_BITS);
+      store(starts_ + 8 * half, starts[half] + ((goal - starts[half]) >> RATE_BITS));
+    }
     return value;
   }
 
-  i32x8 sums_[2];
+ private:
+  // Each symbol keeps at least one slot.
+  static constexpr int FRACTION_BITS = 8, TOP = (SLOTS - 16) << FRACTION_BITS;
+
+  alignas(64) int32_t starts_[16];
 };
 
 }  // namespace tcodec

@@ -14,7 +14,8 @@ class Author {
   Author(Tile& tile, const Analysis& analysis, std::span<const View<int16_t>> planes,
          const Effort& effort, Trace* trace)
       : search_(tile, analysis, planes, effort), trace_(trace) {
-    for (const View<int16_t>& plane : planes) Samples{plane}.extend();
+    for (const View<int16_t>& plane : planes)
+      for (int top = 0; top < plane.height; top += BLOCK) Samples{plane}.extend(top);
   }
 
   void plan(int plane, Place root) { search_.plan(plane, root); }
@@ -65,7 +66,8 @@ inline void fit_strengths(Tile& tile, std::span<const View<int16_t>> sources, Pi
     }
   }
   for (int p = 0; p < decoded.count(); p++)
-    tile.strengths[p] = int(std::clamp(4 * cross[p] / (energy[p] + 1) + 0.5, 0., STRENGTHS - 1.));
+    tile.strengths[p] =
+        int(std::clamp(4 * cross[p] / (energy[p] + 1) + 0.5, 0., (1 << STRENGTH_BITS) - 1.));
 }
 
 // `decoded` views the tile's planes, and gets their side information. The sources' memory must go

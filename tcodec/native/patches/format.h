@@ -48,16 +48,21 @@ constexpr Role ROLES[MAX_PLANES][MAX_PLANES] = {{GREY},
 
 // Steps, in sixteenths of a sample: 32 to the octave.
 constexpr int STEP_COUNT = 384, STEP_BITS = 9;
-constexpr int step_size(int index) {
+constexpr auto STEP_SIZES = [] {
   constexpr int OCTAVE[32] = {1024, 1046, 1069, 1093, 1117, 1141, 1166, 1192, 1218, 1244, 1272,
                               1300, 1328, 1357, 1387, 1417, 1448, 1480, 1512, 1545, 1579, 1614,
                               1649, 1685, 1722, 1760, 1798, 1838, 1878, 1919, 1961, 2004};
-  return OCTAVE[index % 32] << index / 32 >> 6;
-}
+  std::array<int, STEP_COUNT> sizes{};
+  for (int index = 0; index < STEP_COUNT; index++)
+    sizes[index] = OCTAVE[index % 32] << index / 32 >> 6;
+  return sizes;
+}();
+constexpr int step_size(int index) { return STEP_SIZES[index]; }
 
 constexpr auto INVERSE_STEPS = [] {
   std::array<int, STEP_COUNT> inverses{};
-  for (int index = 0; index < STEP_COUNT; index++) inverses[index] = (1 << 19) / step_size(index);
+  for (int index = 0; index < STEP_COUNT; index++)
+    inverses[index] = ((1 << 19) - 1) / step_size(index);
   return inverses;
 }();
 
@@ -89,7 +94,7 @@ struct Tokens {
   }
 };
 
-constexpr int LEVEL_TOKEN_COUNT = 16;
+constexpr int LEVEL_TOKEN_COUNT = 16, PLAIN_LEVELS = 8;  // the latter have no raw bits
 constexpr Tokens<16> LEVEL_TOKENS({0, 0, 0, 0, 0, 0, 0, 0, 2, 2, 3, 3, 4, 4, 8, 18});
 constexpr Tokens<20> LAST_TOKENS({0, 0, 0, 0, 1, 1, 2, 2, 3, 3, 4, 4, 5, 5, 6, 6, 7, 7, 8, 8});
 constexpr int MAX_LEVEL = 1 << 17;
@@ -112,7 +117,7 @@ constexpr int PREDICTOR_ROW = NEIGHBOUR_ROW + 3 * NEIGHBOUR_ROWS;
 constexpr int EMBEDDING_ROWS = PREDICTOR_ROW + MAX_SYMBOLS, EMBEDDINGS = 11;
 
 // The restoration filter's correction is scaled by strength / 4.
-constexpr int STRENGTHS = 8;
+constexpr int STRENGTH_BITS = 3;
 constexpr int MAX_LAYERS = 16, MAX_FILTER_CHANNELS = 64, MAX_FILTER_HALO = 6;
 constexpr int filter_inputs(int planes) { return 6 * planes + 2; }
 

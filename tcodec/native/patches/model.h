@@ -7,6 +7,7 @@
 
 #include "distributions.h"
 #include "matrix.h"
+#include "separable.h"
 
 namespace tcodec {
 
@@ -137,14 +138,19 @@ struct Bank {
 struct LevelModel {
   Head last, amplitudes;
   Matrix profiles;
-  std::vector<int16_t> band;
+  std::vector<int16_t> band;  // each row in runs of 16, from the coefficient's own backwards
 
   LevelModel() = default;
   LevelModel(const Arrays& arrays, int area, int& slots)
       : last(arrays, "last", LAST_TOKENS.token_of(area - 1) + 1, slots),
         amplitudes(arrays, "amplitudes", PROFILES, slots),
         profiles(arrays.get("profiles", {area, PROFILES}).data, area, PROFILES, PROFILES),
-        band(arrays.values("band", {area, BAND})) {}
+        band(area * BAND) {
+    const int16_t* row = arrays.get("band", {area, BAND}).data;
+    for (int i = 0; i < area; i++, row += BAND)
+      for (int own = std::min(i & -16, BAND - 16), back = 0; back <= own; back += 16)
+        std::copy_n(row + own - back, 16, &band[i * BAND + back]);
+  }
 };
 
 // Everything learned for one size of patch.
@@ -152,10 +158,9 @@ struct SizeModel {
   int side;
   std::vector<Matrix> reduce;  // a low-rank predictor is expand · reduce
   std::vector<ByteMatrix> expand;
-  std::vector<int32_t> across, down;  // the separable basis
-  std::vector<int16_t> scan;          // and its order
-  int rotated;                        // how many leading coefficients a rotation mixes
-  std::vector<int16_t> rotations;     // one for each predictor
+  SeparableBasis basis;
+  int rotated;                    // how many leading coefficients a rotation mixes
+  std::vector<Matrix> rotations;  // for each predictor, from its coefficients to the basis's
   Matrix input;
   std::vector<int16_t> embeddings;
   Head split, gain[GUIDES], predictor, kind;
@@ -167,15 +172,21 @@ struct SizeModel {
     reduce =
         arrays.matrices<int16_t>("reduce", {{1, MAX_SYMBOLS}, {8, MAX_RANK, 8}, edge_length(side)});
     expand = arrays.matrices<std::int8_t>("expand", {predictors(), area, reduce[0].rows});
-    for (int weight : arrays.values("across", {side, side})) across.push_back(weight);
-    across.resize(area + 8);  // a row of four is read as a vector of eight
-    for (int weight : arrays.values("down", {side, side})) down.push_back(weight);
-    scan = arrays.values("scan", {area});
-    for (int position : scan)
-      arrays.require(0 <= position && position < area, "scan", "is out of range");
+    const auto scan = arrays.values("scan", {area});
+    std::vector<bool> taken(area);
+    for (int position : scan) {
+      arrays.require(0 <= position && position < area && !taken[position], "scan",
+                     "is not a permutation");
+      taken[position] = true;
+    }
+    const auto waves = arrays.values("waves", {side, side / 2});
+    arrays.require(std::ranges::min(waves) > INT16_MIN, "waves", "is out of range");
+    basis = SeparableBasis(side, waves.data(), scan);
     const Arrays::Extent mixed{8, std::min(area, MAX_ROTATED), 8};
     rotated = arrays.get("rotations", {predictors(), mixed, mixed}).shape[1];
-    rotations = arrays.values("rotations", {predictors(), rotated, rotated});
+    const int16_t* rotation = arrays.get("rotations", {predictors(), rotated, rotated}).data;
+    for (int i = 0; i < predictors(); i++, rotation += rotated * rotated)
+      rotations.emplace_back(rotation, rotated, rotated, 1, rotated);
 
     input = Matrix(arrays.get("input", {HIDDEN, FEATURES}).data, HIDDEN, FEATURES, FEATURES);
     embeddings = arrays.values("embeddings", {EMBEDDING_ROWS, HIDDEN});
@@ -196,11 +207,15 @@ struct SizeModel {
 // One convolution of a restoration filter.
 struct Layer {
   static constexpr int WEIGHT_BITS = 11;
+  // How many outputs are summed at once, by preference: as many as the registers hold.
+  static constexpr int GROUPS[] = {WIDE_REGISTERS ? 16 : 6, WIDE_REGISTERS ? 12 : 6, 4};
 
   int outputs, side, inputs, group;
-  // The pairs of inputs with any weight, counted through [side][side][inputs / 2]. Leaving out the
-  // rest makes a pruned filter fast.
-  std::vector<int> live;
+  struct Tap {
+    uint8_t row, column, pair;
+  };
+  // The pairs of inputs with any weight. Leaving out the rest makes a pruned filter fast.
+  std::vector<Tap> live;
   std::vector<int32_t> weights;  // pairs: [outputs / group][live][group]
   std::vector<int32_t> starts;   // each output's bias, with a half for rounding
 
@@ -209,29 +224,33 @@ struct Layer {
     side = arrays.get("weights", {channels, {1, 3}, {1, 3}, inputs}).shape[1];
     const Array& array = arrays.get("weights", {channels, side, side, inputs});
     outputs = array.shape[0];
-    group = outputs % 6 ? 4 : 6;  // as many sums as the registers hold
+    group = *std::ranges::find_if(GROUPS, [&](int size) { return outputs % size == 0; });
     for (int bias : arrays.values("bias", {outputs}))
       starts.push_back((2 * bias + 1) * (1 << (WEIGHT_BITS - 1)));
     const int pairs = side * side * inputs / 2;
-    auto weight = [&](int output, int pair) {
-      return load<int32_t>(array.data + (output * pairs + pair) * 2);
+    auto weight = [&](int output, int place) {
+      return load<int32_t>(array.data + (output * pairs + place) * 2);
     };
-    for (int pair = 0; pair < pairs; pair++)
+    std::vector<int> places;
+    for (int place = 0; place < pairs; place++)
       for (int output = 0; output < outputs; output++)
-        if (weight(output, pair)) {
-          live.push_back(pair);
+        if (weight(output, place)) {
+          const int tap = place / (inputs / 2);
+          live.push_back({uint8_t(tap / side), uint8_t(tap % side), uint8_t(place % (inputs / 2))});
+          places.push_back(place);
           break;
         }
     for (int first = 0; first < outputs; first += group)
-      for (int pair : live)
+      for (int place : places)
         for (int output = first; output < first + group; output++)
-          weights.push_back(weight(output, pair));
+          weights.push_back(weight(output, place));
   }
 };
 
 struct Filter {
   std::vector<Layer> layers;
-  int halo = 0;  // cells that it looks to each side
+  int halo = 0;       // cells that it looks to each side
+  unsigned read = 0;  // a bit for each pair of inputs that has any weight
 
   Filter() = default;
   Filter(const Arrays& arrays, int planes) {
@@ -241,6 +260,8 @@ struct Filter {
       channels = layer.outputs, span += layer.side - 1;
     }
     halo = span / 2;
+    if (!layers.empty())
+      for (Layer::Tap tap : layers[0].live) read |= 1u << tap.pair;
     arrays.require(
         layers.empty() || (channels == 4 * planes && span % 2 == 0 && halo <= MAX_FILTER_HALO),
         "0/weights", "starts a filter of the wrong form");

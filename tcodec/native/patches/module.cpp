@@ -197,7 +197,7 @@ auto gather_filter_inputs(nb::handle canvas, int halo) {
                cells = (picture.width + 1) / 2 + 2 * halo;
   const size_t channels = filter_inputs(picture.count);
   std::vector<int16_t> values(rows * cells * channels);
-  FilterInputs inputs(picture, -halo, int(cells));
+  FilterInputs inputs(picture, ~0u, -halo, int(cells));
   CellRow row(static_cast<int>(channels), static_cast<int>(cells));
   for (size_t y = 0; y < rows; y++) {
     inputs.fill(int(y) - halo, row);
@@ -221,13 +221,18 @@ auto run_mrnsd(Packed<const float, 2> matrix, Packed<const float, 1> start,
   return to_numpy(x, count);
 }
 
-bool has_avx2() {
+// These tests match the compiler flags in CMakeLists.txt.
+std::vector<std::string> runnable_builds() {
+  std::vector<std::string> names{"_patches"};
 #if defined(__x86_64__)
-  return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") &&
-         __builtin_cpu_supports("bmi2");
-#else
-  return false;
+#define HAS __builtin_cpu_supports
+  if (HAS("avx2") && HAS("fma") && HAS("bmi2")) {
+    names.push_back("_patches_avx2");
+    if (HAS("avx512vl") && HAS("avx512bw") && HAS("avx512dq") && HAS("avx512vnni"))
+      names.push_back("_patches_avx512");
+  }
 #endif
+  return names;
 }
 
 }  // namespace
@@ -260,5 +265,5 @@ EXPANDED_MODULE(MODULE_NAME, m) {
       .def("correlate", &Machine::correlate);
   m.def("filter_inputs", &gather_filter_inputs, "canvas"_a, "halo"_a);
   m.def("mrnsd", &run_mrnsd);
-  m.def("has_avx2", &has_avx2);
+  m.def("runnable_builds", &runnable_builds);
 }

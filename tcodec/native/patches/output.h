@@ -26,14 +26,14 @@ class PixelWriter {
   // go on to whole blocks.
   static void write(const Model& model, Picture picture, const Colour& colour, int left, int top,
                     Pixels<Sample> out) {
-    const int first = left / 8 * 8, width = left + out.width - first;
+    const int first = left / 16 * 16, width = left + out.width - first;
     Corrections corrections(model, picture, first / 2, (width + 1) / 2, top / 2);
-    std::vector<Sample> line((width + 16) * COUNT);
+    std::vector<Sample> line((width + 32) * COUNT);
     for (int y = top; y < top + out.height; y++) {
       if (y == top || y % 2 == 0) corrections.advance();
       Sample* to = out.data + (y - top) * out.row_stride;
       // What runs over a line's end lands on the next, unless that is not ours or there is none.
-      const bool direct = first == left && width >= 16 && out.pixel_stride == COUNT &&
+      const bool direct = first == left && width >= 32 && out.pixel_stride == COUNT &&
                           out.row_stride == width * COUNT && y + 1 < top + out.height;
       (colour.premultiplied ? make_line<true> : make_line<false>)(picture, corrections, colour,
                                                                   first, y, width,
@@ -54,28 +54,61 @@ class PixelWriter {
                                  const Colour colour, size_t first, int y, size_t width,
                                  Sample* line) {
     const int16_t *samples[COUNT], *changes[COUNT];
-    i32x8 gains[COUNT] = {};
+    i16x16 gains[COUNT] = {};
     for (int p = 0; p < COUNT; p++)
       samples[p] = picture.planes[p].row(y) + first, changes[p] = corrections.line(p, y % 2);
-    for (size_t x = 0; x < width; x += 8) {
-      if (x == 0 || (first + x) % BLOCK == 0) UNROLL for (int p = 0; p < COUNT; p++) {
-          const Side side{picture.sides[p].row(y / UNIT)[(first + x) / UNIT]};
-          gains[p] = splat(step_size(side.step()) * side.strength() >> 2);
-        }
-      i32x8 channels[COUNT] = {};
+    const Mixer mixer(colour);
+    for (size_t x = 0; x < width; x += 16) {
+      if (x == 0 || (first + x) % BLOCK == 0)
+        UNROLL for (int p = 0; p < COUNT; p++) gains[p] =
+            splat16(Side{picture.sides[p].row(y / UNIT)[(first + x) / UNIT]}.gain());
+      i16x16 planes[round_up(COUNT, 2)] = {};
       UNROLL for (int p = 0; p < COUNT; p++) {
-        i32x8 sample = widen(samples[p] + x);
-        if (changes[p])
-          sample = vclamp(sample + round_shift(widen(changes[p] + x) * gains[p], 13), -MAX_SAMPLE,
-                          MAX_SAMPLE);
-        UNROLL for (int c = 0; c < COUNT; c++) channels[c] += sample * colour.matrix[c][p];
+        planes[p] = load<i16x16>(samples[p] + x);
+        if (!changes[p]) continue;
+        auto change = load<i16x16>(changes[p] + x);
+        change = saturating_add(change, change), change = saturating_add(change, change);
+        planes[p] = saturating_add(planes[p], rounded_product(change, gains[p]));
+        planes[p] = vmin(vmax(planes[p], splat16(-MAX_SAMPLE)), splat16(MAX_SAMPLE));
       }
-      UNROLL for (int c = PREMULTIPLIED ? COUNT - 1 : 0; c < COUNT; c++) channels[c] = vclamp(
-          round_shift(channels[c], Colour::BITS) + colour.centre[c], colour.low[c], colour.high[c]);
-      if constexpr (PREMULTIPLIED) divide_by_alpha(colour, channels);
+      i32x8 channels[2][COUNT];
+      UNROLL for (int half = 0; half < 2; half++) {
+        mixer.mix(planes, half, channels[half]);
+        UNROLL for (int c = PREMULTIPLIED ? COUNT - 1 : 0; c < COUNT; c++) channels[half][c] =
+            vclamp(round_shift(channels[half][c], Colour::BITS) + colour.centre[c], colour.low[c],
+                   colour.high[c]);
+        if constexpr (PREMULTIPLIED) divide_by_alpha(colour, channels[half]);
+      }
       interleave(channels, line + x * COUNT);
     }
   }
+
+  // The colour matrix. For 8-bit pixels its weights fit in int16, so planes are mixed two at a
+  // time.
+  class Mixer {
+   public:
+    explicit Mixer(const Colour& colour) {
+      for (int c = 0; c < COUNT; c++)
+        for (int p = 0; p < COUNT; p += STRIDE) {
+          const int32_t* weights = colour.matrix[c] + p;
+          weights_[c][p] = splat(PAIRED ? (weights[0] & 0xffff) | weights[1] << 16 : weights[0]);
+        }
+    }
+
+    INLINE void mix(const i16x16* planes, int half, i32x8* channels) const {
+      UNROLL for (int c = 0; c < COUNT; c++) channels[c] = i32x8{};
+      UNROLL for (int p = 0; p < COUNT; p += STRIDE) {
+        const i32x8 both = zipped(planes[p], planes[p + PAIRED], half);
+        UNROLL for (int c = 0; c < COUNT; c++) channels[c] +=
+            PAIRED ? pair_products(both, weights_[c][p]) : (both >> 16) * weights_[c][p];
+      }
+    }
+
+   private:
+    static constexpr bool PAIRED = sizeof(Sample) == 1;
+    static constexpr int STRIDE = 1 + PAIRED;
+    i32x8 weights_[COUNT][COUNT];
+  };
 
   static void divide_by_alpha(const Colour& colour, i32x8* channels) {
     constexpr int64_t OPAQUE = Sample(-1);
@@ -93,26 +126,29 @@ class PixelWriter {
     }
   }
 
-  // It may write past the eight pixels.
-  static INLINE void interleave(const i32x8* channels, Sample* to) {
-    if constexpr (sizeof(Sample) == 1 && COUNT == 3) {
-      const i32x8 pixels = channels[0] | channels[1] << 8 | channels[2] << 16;
+  // The halves are those of `zipped`. It may write past the sixteen pixels.
+  static INLINE void interleave(const i32x8 (*channels)[COUNT], Sample* to) {
 #if defined(__AVX2__)
+    if constexpr (sizeof(Sample) == 1 && COUNT == 3) {
       const __m256i order = _mm256_broadcastsi128_si256(
           _mm_setr_epi8(0, 1, 2, 4, 5, 6, 8, 9, 10, 12, 13, 14, 0, 0, 0, 0));
-      const __m256i packed = _mm256_shuffle_epi8((__m256i)pixels, order);
-      store(to, _mm256_castsi256_si128(packed)),
-          store(to + 12, _mm256_extracti128_si256(packed, 1));
-#else
-      for (int x = 0; x < 8; x++) store(to + 3 * x, pixels[x]);
-#endif
+      __m256i packed[2];
+      UNROLL for (int half = 0; half < 2; half++) {
+        const i32x8* own = channels[half];
+        packed[half] = _mm256_shuffle_epi8((__m256i)(own[0] | own[1] << 8 | own[2] << 16), order);
+        store(to + 12 * half, _mm256_castsi256_si128(packed[half]));
+      }
+      UNROLL for (int half = 0; half < 2; half++)
+          store(to + 24 + 12 * half, _mm256_extracti128_si256(packed[half], 1));
+      return;
     } else if constexpr (sizeof(Sample) == 1 && COUNT == 1) {
-      using u8x8 = uint8_t __attribute__((vector_size(8)));
-      store(to, __builtin_convertvector(narrow(channels[0]), u8x8));
-    } else {
-      for (int x = 0; x < 8; x++)
-        for (int c = 0; c < COUNT; c++) to[x * COUNT + c] = Sample(channels[c][x]);
+      const __m256i words = _mm256_packs_epi32((__m256i)channels[0][0], (__m256i)channels[1][0]);
+      return store(
+          to, _mm_packus_epi16(_mm256_castsi256_si128(words), _mm256_extracti128_si256(words, 1)));
     }
+#endif
+    UNROLL for (int x = 0; x < 16; x++) for (int c = 0; c < COUNT; c++) to[x * COUNT + c] =
+        Sample(channels[x / 4 % 2][c][x / 8 * 4 + x % 4]);
   }
 };
 

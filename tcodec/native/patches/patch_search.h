@@ -78,6 +78,7 @@ class PatchSearch {
       if (rough > ranking[0].first + effort_.margin * std::sqrt(ranking[0].first)) break;
       try_predictor(predictor, gain_bits + predictor_bits[predictor], attempt < effort_.bank_tries);
     }
+    best_->pad();
     return *best_;
   }
 
@@ -234,10 +235,10 @@ class PatchSearch {
   void try_banks(int predictor, const Context& known, float energy, float side_bits,
                  const Costs& kind_bits) {
     if (model_.banks.empty()) return;
-    int32_t prediction[AREA];
+    alignas(32) int16_t prediction[AREA];
     predict(model_, around_, edge_.values, predictor, best_->gains, prediction);
     for (int i = 0; i < AREA; i += 8)
-      store(spare_ + i, to_float(widen(target_ + i) - load<i32x8>(prediction + i)) * per_step_);
+      store(spare_ + i, to_float(widen(target_ + i) - widen(prediction + i)) * per_step_);
     const float cheapest =
         *std::min_element(kind_bits.bits + FIRST_BANK, kind_bits.bits + model_.kind.size());
     for (int k = 0; k < int(model_.banks.size()); k++) {

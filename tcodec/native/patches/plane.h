@@ -42,13 +42,12 @@ struct alignas(8) Unit {
 struct Side {
   int32_t bits;
 
-  static Side of(const Unit& unit, int step, int strength) {
-    return {unit.edges | strength << 2 | unit.density << 5 | step << 13};
-  }
-  int edges() const { return bits & 3; }
-  int strength() const { return bits >> 2 & 7; }
-  int density() const { return bits >> 5 & 255; }
+  static Side of_block(int step, int strength) { return {step << 13 | strength << 2}; }
+  Side with(const Unit& unit) const { return {bits | unit.edges | unit.density << 5}; }
+
   int step() const { return std::min(bits >> 13 & 511, STEP_COUNT - 1); }
+  // Of the filter's correction, in 8192ths.
+  int gain() const { return std::min(step_size(step()) * (bits >> 2 & 7) >> 2, 32767); }
 };
 
 // A view of samples whose memory goes on to whole blocks, for patches that hang over the border.
@@ -59,21 +58,27 @@ struct Samples : View<int16_t> {
   INLINE void get(Place place, int16_t* patch, int16_t less = 0) const {
     const int16_t* from = at(place.x, place.y);
     const std::ptrdiff_t apart = stride;
-    for (size_t y = 0; y < SIDE; y++, from += apart) copy_row<SIDE>(patch + y * SIDE, from, less);
+    for (size_t y = 0; y < SIDE; y++, from += apart)
+      copy_row<SIDE>(patch + y * SIDE, from, [&](auto run) { return run - less; });
   }
 
+  // It clips the samples.
   template <int SIDE>
   INLINE void put(Place place, const int16_t* patch) const {
     int16_t* to = at(place.x, place.y);
     const std::ptrdiff_t apart = stride;
-    for (size_t y = 0; y < SIDE; y++, to += apart) copy_row<SIDE>(to, patch + y * SIDE, 0);
+    for (size_t y = 0; y < SIDE; y++, to += apart)
+      copy_row<SIDE>(to, patch + y * SIDE, [](auto run) {
+        const auto limit = decltype(run){} + int16_t{MAX_SAMPLE};
+        return vmin(vmax(run, -limit), limit);
+      });
   }
 
-  // Repeats the last column and the last row over the room outside.
-  void extend() const {
-    const int room = round_up(width, BLOCK);
-    for (int y = 0; y < height; y++) std::fill(at(width, y), at(room, y), *at(width - 1, y));
-    for (int y = height; y % BLOCK; y++) std::copy_n(row(y - 1), room, row(y));
+  // In the row of blocks at `top`, repeats the last column and the last row over the room outside.
+  void extend(int top) const {
+    const int room = round_up(width, BLOCK), bottom = std::min(top + BLOCK, height);
+    for (int y = top; y < bottom; y++) std::fill(at(width, y), at(room, y), *at(width - 1, y));
+    for (int y = bottom; y % BLOCK; y++) std::copy_n(row(y - 1), room, row(y));
   }
 
   // A block's rows lie too far apart for the processor to foresee them.
@@ -85,15 +90,14 @@ struct Samples : View<int16_t> {
   bool holds(Place place) const { return place.x < width && place.y < height; }
 
  private:
-  template <int SIDE>
-  static INLINE void copy_row(int16_t* to, const int16_t* from, int16_t less) {
-    using i16x4 = int16_t __attribute__((vector_size(8)));
+  template <int SIDE, class Change>
+  static INLINE void copy_row(int16_t* to, const int16_t* from, Change change) {
     if constexpr (SIDE == 4)
-      store(to, load<i16x4>(from) - less);
+      store(to, change(load<i16x4>(from)));
     else if constexpr (SIDE == 8)
-      store(to, load<i16x8>(from) - less);
+      store(to, change(load<i16x8>(from)));
     else
-      for (int x = 0; x < SIDE; x += 16) store(to + x, load<i16x16>(from + x) - less);
+      for (int x = 0; x < SIDE; x += 16) store(to + x, change(load<i16x16>(from + x)));
   }
 };
 

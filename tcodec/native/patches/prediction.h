@@ -105,9 +105,9 @@ struct Surroundings {
       cross += pair_products(from, (i32x8)(load<i16x16>(target + i) >> 1)) >> 4;
       energy += pair_products(from, from) >> 4;
     }
-    int64_t scale = lane_sum(energy) + 4 * EDGE;
-    int64_t gain = (128 * int64_t(lane_sum(cross)) / scale + 1) >> 1;
-    return int(std::clamp<int64_t>(gain, -MAX_GAIN, MAX_GAIN));
+    // Doubles hold these integers and their quotient's whole part exactly, and divide faster.
+    const double quotient = 128. * lane_sum(cross) / (lane_sum(energy) + 4 * EDGE);
+    return std::clamp((int(quotient) + 1) >> 1, -MAX_GAIN, MAX_GAIN);
   }
 
   int gain_of(int guide, int symbol, const int16_t* target) const {
@@ -120,18 +120,15 @@ struct Surroundings {
   // Takes from `target` what a guide explains, so that the predictor sees only the rest.
   void remove_guide(int guide, int gain, int16_t* target) const {
     if (!gain) return;
-    for (size_t i = 0; i < EDGE; i += 8) {
-      i32x8 share = round_shift(widen(guide_edges[guide].values + i) * gain, 6);
-      store(target + i, narrow(vclamp(widen(target + i) - share, -16383, 16383)));
+    for (size_t i = 0; i < EDGE; i += 16) {
+      const i16x16 rest = load<i16x16>(target + i) - share(guide_edges[guide].values + i, gain);
+      store(target + i, vmin(vmax(rest, splat16(-16383)), splat16(16383)));
     }
   }
 
-  // The guides' shares, for eight samples.
-  INLINE i32x8 guided(const int* gains, size_t i) const {
-    i32x8 sum = {};
-    for (int g = 0; g < GUIDES; g++)
-      if (gains[g]) sum += widen(guide_patches[g] + i) * gains[g];
-    return round_shift(sum, 6);
+  // gain · values / 64, for sixteen of a guide's values.
+  static INLINE i16x16 share(const int16_t* values, int gain) {
+    return rounded_product(load<i16x16>(values) << 1, splat16(256 * gain));
   }
 };
 
@@ -149,21 +146,25 @@ INLINE void reduce_edge(const SizeModel& model, int predictor, const int16_t* ed
 // `edge` is the patch's own, with the guides removed.
 template <int SIDE>
 void predict(const SizeModel& model, const Surroundings<SIDE>& around, const int16_t* edge,
-             int predictor, const int* patch_gains, int32_t* prediction) {
+             int predictor, const int* gains, int16_t* prediction) {
+  constexpr int VECTORS = std::min(SIDE * SIDE / 8, 4);
   int16_t reduced[MAX_RANK];
   reduce_edge<SIDE>(model, predictor, edge, reduced);
-  const i32x8 mean = splat(around.edge.mean);
-  model.expand[predictor].multiply(reduced, SIDE * SIDE, [&](size_t i, i32x8 sums) {
-    store(prediction + i, round_shift(sums, EXPAND_BITS) + mean);
-  });
-  if (!(patch_gains[0] | patch_gains[1])) return;
-  const i32x8 gains = splat((patch_gains[0] & 0xffff) | patch_gains[1] << 16);
-  const int16_t *first = around.guide_patches[0],
-                *second = around.guide_patches[around.guide_count - 1];
-  for (size_t i = 0; i < SIDE * SIDE; i += 8)
-    store(prediction + i,
-          load<i32x8>(prediction + i) +
-              round_shift(pair_products(interleaved(first + i, second + i), gains), 6));
+  const ByteMatrix& expand = model.expand[predictor];
+  const int32_t start = (2 * around.edge.mean + 1) * (1 << (EXPAND_BITS - 1));
+  for (size_t i = 0; i < SIDE * SIDE; i += 8 * VECTORS) {
+    i32x8 sums[VECTORS];
+    expand.multiply_rows<VECTORS, 0>(
+        reduced, i, [&](size_t row, i32x8 sum) { sums[(row - i) / 8] = sum >> EXPAND_BITS; },
+        start);
+    UNROLL for (int v = 0; v < VECTORS; v += 2)
+        store(prediction + i + 8 * v, narrow(sums[v], sums[v + 1]));
+  }
+  for (int g = 0; g < GUIDES; g++)
+    if (const int gain = gains[g])
+      for (size_t i = 0; i < SIDE * SIDE; i += 16)
+        store(prediction + i, saturating_add(load<i16x16>(prediction + i),
+                                             around.share(around.guide_patches[g] + i, gain)));
 }
 
 }  // namespace tcodec

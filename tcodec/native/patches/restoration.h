@@ -20,11 +20,12 @@ class CellRow {
   std::vector<i32x8> pairs_;
 };
 
-// Makes the network's inputs for a span of cells.
+// Makes the network's inputs for a span of cells: the pairs that have a bit in `wanted`.
 class FilterInputs {
  public:
-  FilterInputs(Picture picture, int first_cell, int cells)
+  FilterInputs(Picture picture, unsigned wanted, int first_cell, int cells)
       : picture_(picture),
+        wanted_(wanted),
         first_(first_cell),
         cells_(cells),
         lines_(6, cells + 2),
@@ -35,6 +36,7 @@ class FilterInputs {
     const int unit_y = std::clamp(cell_y >> 1, 0, picture_.sides[0].height - 1);
     if (unit_y != unit_y_) spread_units(unit_y_ = unit_y);
     for (int p = 0; p < count; p++) {
+      if (!needs(p)) continue;
       sum_rows(picture_.planes[p], cell_y);
       const int32_t *sums = lines_.pair(2), *lines[2] = {lines_.pair(0) + 1, lines_.pair(1) + 1};
       const int32_t *sides = units_.pair(2 * p) + (first_ & 1),
@@ -49,13 +51,12 @@ class FilterInputs {
                            pair_products(load<i32x8>(sums + x + 1), splat(0x20002)) +
                            pair_products(load<i32x8>(sums + x + 2), splat(0x10001));
         const auto inverse = load<i32x8>(inverses + x);
-        auto detail = [&](i32x8 sample) { return (sample * 4 - (blur >> 4)) * inverse >> 10; };
-        for (int line = 0; line < 2; line++) {
-          const auto samples = load<i32x8>(lines[line] + x);
-          store(out + line * stride + x,
-                vmin(vmax((i16x16)make_pairs(detail(samples << 16 >> 16), detail(samples >> 16)),
-                          -LIMIT),
-                     LIMIT));
+        const auto mean = (i16x16)((blur >> 4 & 0xffff) | blur >> 4 << 16);
+        UNROLL for (int line = 0; line < 2; line++) {
+          const auto details = (i32x8)((load<i16x16>(lines[line] + x) << 2) - mean);
+          const auto scaled = (i16x16)make_pairs(pair_products(details, inverse) >> 10,
+                                                 pair_products(details, inverse << 16) >> 10);
+          store(out + line * stride + x, vmin(vmax(scaled, -LIMIT), LIMIT));
         }
         const auto side = load<i32x8>(sides + x);
         store(out + 2 * stride + x,
@@ -68,9 +69,13 @@ class FilterInputs {
  private:
   static constexpr i16x16 LIMIT = i16x16{} + 4095;
   Picture picture_;
+  unsigned wanted_;
   int first_, cells_, unit_y_ = -1;
   CellRow lines_;  // a cell's two rows of samples, and the weighted sum of six rows
   CellRow units_;  // for each plane, the side information and the inverse step
+
+  // The last pair, too, comes from the first plane.
+  bool needs(int plane) const { return plane == 0 || wanted_ >> 3 * plane & 7; }
 
   void sum_rows(View<int16_t> plane, int cell_y) {
     const int16_t* rows[6];
@@ -94,6 +99,7 @@ class FilterInputs {
 
   void spread_units(int unit_y) {
     for (int p = 0; p < picture_.count(); p++) {
+      if (!needs(p)) continue;
       const int32_t* row = picture_.sides[p].row(unit_y);
       int32_t *sides = units_.pair(2 * p), *inverses = units_.pair(2 * p + 1);
       const int first = first_ >> 1, last = picture_.sides[p].width - 1;
@@ -111,7 +117,7 @@ class FilterRows {
  public:
   FilterRows(const Filter& filter, Picture picture, int first_cell, int cells, int first_row)
       : filter_(filter),
-        inputs_(picture, first_cell - filter.halo, cells + 2 * filter.halo),
+        inputs_(picture, filter.read, first_cell - filter.halo, cells + 2 * filter.halo),
         cells_(cells + 2 * filter.halo),
         next_(first_row - filter.halo),
         made_(filter.layers.size() + 1) {
@@ -141,15 +147,18 @@ class FilterRows {
     const Layer& layer = filter_.layers[depth - 1];
     while (made_[depth - 1] < index + layer.side) make(depth - 1);
     const int32_t* sources[9 * MAX_FILTER_CHANNELS / 2];
-    for (size_t i = 0; i < layer.live.size(); i++) {
-      const int tap = layer.live[i] / (layer.inputs / 2), pair = layer.live[i] % (layer.inputs / 2);
-      sources[i] =
-          rings_[depth - 1][(index + tap / layer.side) % layer.side].pair(pair) + tap % layer.side;
-    }
+    const CellRow* rows[3];
+    for (int y = 0; y < layer.side; y++) rows[y] = &rings_[depth - 1][(index + y) % layer.side];
+    std::ranges::transform(layer.live, sources, [&](Layer::Tap tap) {
+      return rows[tap.row]->pair(tap.pair) + tap.column;
+    });
     int cells = cells_;
     for (int i = 0; i < depth; i++) cells -= filter_.layers[i].side - 1;
     const int16_t floor = depth == int(filter_.layers.size()) ? INT16_MIN : 0;
-    (layer.group == 6 ? convolve<6> : convolve<4>)(layer, sources, cells, floor, out);
+    constexpr auto& GROUPS = Layer::GROUPS;
+    (layer.group == GROUPS[0]   ? convolve<GROUPS[0]>
+     : layer.group == GROUPS[1] ? convolve<GROUPS[1]>
+                                : convolve<GROUPS[2]>)(layer, sources, cells, floor, out);
   }
 
   // It rounds the cells up to a multiple of 16.
@@ -157,25 +166,19 @@ class FilterRows {
   static void convolve(const Layer& layer, const int32_t* const* sources, size_t cells,
                        int16_t floor, CellRow& out) {
     const size_t stride = out.stride(), count = layer.live.size();
-    const i16x16 floors = i16x16{} + floor;
     for (size_t output = 0; output < size_t(layer.outputs); output += GROUP) {
       const int32_t *first = layer.weights.data() + output * count, *starts = &layer.starts[output];
       int32_t* to = out.pair(output / 2);
       for (size_t x = 0; x < cells; x += 16) {
-        i32x8 sums[GROUP][2];
-        UNROLL for (int o = 0; o < GROUP; o++) sums[o][0] = sums[o][1] = splat(starts[o]);
+        WideSums sums[GROUP];
+        UNROLL for (int o = 0; o < GROUP; o++) sums[o] = WideSums::of(starts[o]);
         const int32_t* weights = first;
         for (size_t i = 0; i < count; i++, weights += GROUP) {
-          const i32x8 in[2] = {load<i32x8>(sources[i] + x), load<i32x8>(sources[i] + x + 8)};
-          UNROLL for (int o = 0; o < 2 * GROUP; o++) sums[o / 2][o % 2] +=
-              pair_products(in[o % 2], splat(weights[o / 2]));
+          const auto in = WideSums::of(reinterpret_cast<const int16_t*>(sources[i] + x));
+          UNROLL for (int o = 0; o < GROUP; o++) sums[o].add_products(in, weights[o]);
         }
-        UNROLL for (size_t i = 0; i < GROUP; i++) {
-          const size_t o = i & ~1, v = i & 1;
-          const auto both = (i16x16)make_pairs(sums[o][v] >> Layer::WEIGHT_BITS,
-                                               sums[o + 1][v] >> Layer::WEIGHT_BITS);
-          store(to + o / 2 * stride + x + 8 * v, vmax(both, floors));
-        }
+        UNROLL for (size_t o = 0; o < GROUP; o += 2)
+            store_pairs<Layer::WEIGHT_BITS>(to + o / 2 * stride + x, sums[o], sums[o + 1], floor);
       }
     }
   }

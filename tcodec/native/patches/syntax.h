@@ -7,17 +7,12 @@
 
 namespace tcodec {
 
-// The adaptive part of the context model. It starts afresh in each tile.
+// The adaptive part of the context model. It starts afresh in each plane of each tile.
 struct Statistics {
   LevelTables levels;
-  AdaptiveTable step_changes;
-  std::vector<int32_t> offsets;  // of the network's logits; they start afresh in each plane
+  std::vector<int32_t> offsets;  // of the network's logits
 
-  explicit Statistics(const Model& model) : levels(model.level_tables), offsets(model.slots) {
-    static constexpr int16_t CHANGES[16] = {14000, 4600, 2100, 1000, 600, 400,  300,  300,
-                                            150,   300,  300,  400,  600, 1000, 2100, 4600};
-    step_changes = AdaptiveTable(CHANGES);
-  }
+  explicit Statistics(const Model& model) : levels(model.level_tables), offsets(model.slots) {}
 };
 
 struct TileHeader {
@@ -29,7 +24,7 @@ struct Tile {
   const Model& model;
   const int width, height, columns;
   std::deque<Plane> planes;
-  Statistics statistics;
+  std::vector<Statistics> statistics;  // for each plane
   TileHeader header{};
   std::vector<int> step_offsets;  // for each block
   int strengths[MAX_PLANES] = {};
@@ -40,9 +35,10 @@ struct Tile {
         width(samples[0].width),
         height(samples[0].height),
         columns(round_up(width, BLOCK) / BLOCK),
-        statistics(model),
         step_offsets(columns * (round_up(height, BLOCK) / BLOCK)) {
+    statistics.reserve(samples.size());
     for (int p = 0; p < int(samples.size()); p++) {
+      statistics.emplace_back(model);
       Plane& plane = planes.emplace_back(samples[p], ROLES[samples.size() - 1][p]);
       // Luma guides both chroma planes; the second guide is alpha, or the other chroma plane.
       if (p > 0)
@@ -64,9 +60,8 @@ struct Tile {
         const Unit* units = planes[p].unit(0, y);
         int32_t* sides = out[p].row(y / UNIT);
         for (int left = 0; left < width; left += BLOCK) {
-          const int block_step = step(p, left, y);
-          for (int x = left / UNIT; x < std::min(left + BLOCK, width + UNIT - 1) / UNIT; x++)
-            sides[x] = Side::of(units[x], block_step, strengths[p]).bits;
+          const Side block = Side::of_block(step(p, left, y), strengths[p]);
+          UNROLL for (int x = 0; x < BLOCK / UNIT; x++)* sides++ = block.with(*units++).bits;
         }
       }
     }
@@ -76,14 +71,17 @@ struct Tile {
 // Rebuilds a patch into its plane, and records it for its neighbours.
 template <int SIDE>
 void commit(const SizeModel& model, Plane& plane, const Surroundings<SIDE>& around,
-            const int16_t* edge, const Patch& patch, int step, int16_t* samples) {
-  alignas(32) int32_t sum[SIDE * SIDE];
-  predict(model, around, edge, patch.predictor, patch.gains, sum);
-  synthesise<SIDE>(model, patch, step, sum, samples);
+            const int16_t* edge, const Patch& patch, int step) {
+  alignas(32) int16_t samples[SIDE * SIDE];
+  predict(model, around, edge, patch.predictor, patch.gains, samples);
+  synthesise<SIDE>(model, patch, step, samples);
   plane.put<SIDE>(around.place, samples);
-  uint32_t mass = 0;
-  for (int i = 0; i < patch.count; i++) mass += std::min(std::abs(patch.values[i]), 63);
-  if (patch.kind >= FIRST_BANK) mass = 2 * mass + patch.count;
+  i32x8 masses = {};
+  for (int i = 0; i < patch.count; i += 8) {
+    const auto values = load<i32x8>(patch.values + i);
+    masses += vmin(values < 0 ? -values : values, splat(63));
+  }
+  const uint32_t mass = patch.sparse() ? 2 * lane_sum(masses) + patch.count : lane_sum(masses);
   plane.mark<SIDE>(around.place, {uint8_t(size_index(SIDE) + 1),
                                   uint8_t(patch.predictor),
                                   uint8_t(patch.kind),
@@ -110,38 +108,41 @@ class Syntax {
  public:
   Syntax(Tile& tile, Coder& coder, Author& author) : tile_(tile), coder_(coder), author_(author) {}
 
+  // The planes take turns by rows of blocks, so that a guide is still in the cache when it is read.
   void code_planes() {
     code_header();
-    for (int p = 0; p < int(tile_.planes.size()); p++) {
-      plane_ = &tile_.planes[p];
-      std::ranges::fill(tile_.statistics.offsets, 0);
-      for (int y = 0; y < tile_.height; y += BLOCK)
+    for (int y = 0; y < tile_.height; y += BLOCK)
+      for (int p = 0; p < int(tile_.planes.size()); p++) {
+        plane_ = &tile_.planes[p], statistics_ = &tile_.statistics[p];
         for (int x = 0; x < tile_.width; x += BLOCK) {
           const Place root{x, y, 0};
           if (p == 0 && tile_.header.varied) code_step_offset(x / BLOCK, y / BLOCK);
           step_ = tile_.step(p, x, y);
-          for (int ahead = 0; ahead <= p; ahead++) tile_.planes[ahead].prefetch_block(x + BLOCK, y);
+          plane_->prefetch_block(x + BLOCK, y);
           author_.plan(p, root);
           code_node<BLOCK>(root);
           plane_->usual_density += plane_->mean_density<BLOCK>(root) - (plane_->usual_density >> 3);
         }
-      plane_->extend();
-    }
+        plane_->extend(y);
+      }
   }
 
   // These come last, because the encoder fits them to the finished planes.
   void code_strengths() {
-    static constexpr i32x8 ENDS = {2, 3, 5, 13, 53, 61, 63, 64};
     for (size_t p = 0; p < tile_.planes.size(); p++)
-      tile_.strengths[p] = coder_.template symbol<1>(&ENDS, 64, tile_.strengths[p]);
+      tile_.strengths[p] = coder_.bits(STRENGTH_BITS, tile_.strengths[p]);
   }
 
  private:
   static constexpr int LEVEL_RATE_BITS = 8;
+  static constexpr int16_t STEP_CHANGES[16] = {14000, 4600, 2100, 1000, 600, 400,  300,  300,
+                                               150,   300,  300,  400,  600, 1000, 2100, 4600};
+  AdaptiveTable step_changes_{STEP_CHANGES};
   Tile& tile_;
   Coder& coder_;
   Author& author_;
   Plane* plane_ = nullptr;
+  Statistics* statistics_ = nullptr;
   int step_ = 0;
   Patch patch_{};
 
@@ -158,13 +159,13 @@ class Syntax {
     int* offset = &tile_.step_offsets[row * tile_.columns + column];
     const int left = column ? offset[-1] : row ? offset[-tile_.columns] : 0;
     const int guess = (left + (row ? offset[-tile_.columns] : left) + 1) >> 1;
-    int change = tile_.statistics.step_changes.template code<5>(coder_, (*offset - guess) & 15);
+    int change = step_changes_.code<5>(coder_, (*offset - guess) & 15);
     *offset = ((guess + change + 8) & 15) - 8;
   }
 
   template <int VECTORS>
   NOINLINE int code_narrow_choice(const Context& context, const Head& head, int value) {
-    int32_t* offsets = tile_.statistics.offsets.data();
+    int32_t* offsets = statistics_->offsets.data();
     const auto distribution = context.distribution<VECTORS>(head, offsets);
     value = distribution.code(coder_, value);
     distribution.adapt(offsets + head.slot, value);
@@ -182,8 +183,8 @@ class Syntax {
   INLINE static int code_number(Coder& coder, const Tokens<COUNT>& tokens, int value,
                                 CodeToken code_token) {
     const int token = code_token(Coder::READS ? 0 : tokens.token_of(value));
-    const int base = tokens.base[token], bits = tokens.bits[token];
-    return bits ? base + coder.bits(bits, value - base) : token;
+    const int base = tokens.base[token];
+    return base + coder.bits(tokens.bits[token], value - base);
   }
 
   template <int SIDE>
@@ -220,72 +221,45 @@ class Syntax {
     patch.predictor = code_choice(context, model.predictor, patch.predictor);
     const Context known(context, patch.predictor);
     patch.kind = code_choice(known, model.kind, patch.kind);
-    if (patch.kind >= FIRST_BANK)
+    if (patch.sparse())
       code_sparse(model.banks[patch.kind - FIRST_BANK], known, patch);
     else if (patch.kind != EMPTY)
-      code_dense(model.levels[patch.kind - SEPARABLE], known, patch);
-    alignas(32) int16_t samples[SIDE * SIDE];
-    commit(model, *plane_, around, edge.values, patch, step_, samples);
+      code_dense<SIDE == UNIT ? 16 : MAX_AREA>(model.levels[patch.kind - SEPARABLE], known, patch);
+    patch.pad();
+    commit(model, *plane_, around, edge.values, patch, step_);
     author_.saw_patch(model, around, evidence, edge.values, patch, step_);
   }
 
+  template <int MOST>
   NOINLINE void code_dense(const LevelModel& model, const Context& context, Patch& patch) {
-    const int last =
-        code_number(coder_, LAST_TOKENS, Coder::READS ? 0 : patch.entries[0],
-                    [&](int token) { return code_choice(context, model.last, token); });
-    Expectations expected(model, context, tile_.statistics.offsets.data(), last + 1);
+    patch.count = 1 + code_number(coder_, LAST_TOKENS, patch.count - 1, [&](int token) {
+                    return code_choice(context, model.last, token);
+                  });
+    const Expectations expected(model, context, statistics_->offsets.data(), patch.count);
     Coder coder = std::move(coder_);  // a local copy can stay in registers
-    auto& tables = tile_.statistics.levels;
-    size_t count = 0, state = 0, group = LAST_GROUP;
-    for (int i = last; i >= 0; i--) {
-      const int value = !Coder::READS && int(count) < patch.count && patch.entries[count] == i
-                            ? patch.values[count]
-                            : 0;
-      const size_t scale = expected.scale(i);
-      AdaptiveTable& table = tables[group][scale];
-      int level = (std::abs(value) + 1) / 2;
-      author_.saw_level(group, scale, level);
-      if (table.code_if<LEVEL_RATE_BITS, 0>(coder, level)) {
-        state = NEXT_STATE[state][0], group = state & 1;
-        continue;
-      }
-      if (table.code_if<LEVEL_RATE_BITS, 1>(coder, level))
-        level = 1;
-      else
-        level = code_number(
-            coder, LEVEL_TOKENS, level, [&](int token) __attribute__((always_inline)) {
-              return table.code<LEVEL_RATE_BITS>(coder, token);
-            });
-      const int magnitude = 2 * level - int(state & 1);
-      expected.observe(i, magnitude);
-      if constexpr (Coder::READS) patch.entries[count] = i, patch.values[count] = magnitude;
-      count++;
+    auto* const groups = statistics_->levels.data();
+    AdaptiveTable* tables = groups[LAST_GROUP].data();
+    size_t state = 0;
+    expected.walk<MOST>(patch.count, [&](size_t i, size_t scale) __attribute__((always_inline)) {
+      const int value = Coder::READS ? 0 : patch.values[i], wanted = (std::abs(value) + 1) / 2;
+      author_.saw_level(int((tables - groups[0].data()) / SCALE_COUNT), scale, wanted);
+      size_t level = tables[scale].code<LEVEL_RATE_BITS>(coder, LEVEL_TOKENS.token_of(wanted));
+      if (level >= PLAIN_LEVELS) [[unlikely]]
+        level = code_number(coder, LEVEL_TOKENS, wanted, [&](int) { return int(level); });
+      const int coded = level > 0, magnitude = int(2 * level - (state & coded));
+      const int negative = coder.bits(coded, value < 0);
+      patch.values[i] = (magnitude ^ -negative) + negative;
       state = NEXT_STATE[state][level & 1];
-      group = state & 1;
-    }
-    patch.count = int(count);
+      tables = groups[state & 1].data();
+      return magnitude;
+    });
     coder_ = std::move(coder);
-    code_signs(patch);
-  }
-
-  INLINE void code_signs(Patch& patch) {
-    for (int first = 0; first < patch.count; first += 16) {
-      int32_t* values = patch.values + first;
-      const int count = std::min(16, patch.count - first);
-      int signs = 0;
-      for (int i = 0; !Coder::READS && i < count; i++) signs |= (values[i] < 0) << i;
-      signs = coder_.bits(count, signs);
-      for (int i = 0; Coder::READS && i < 16; i += 8) {
-        const i32x8 negative = -(signs >> i >> LANES & 1);
-        store(values + i, (load<i32x8>(values + i) ^ negative) - negative);
-      }
-    }
   }
 
   // Entries come in rising order of entry % radix.
   NOINLINE void code_sparse(const Bank& bank, const Context& context, Patch& patch) {
     patch.count = 1 + code_choice(context, bank.count, patch.count - 1);
-    const int32_t* offsets = tile_.statistics.offsets.data();
+    const int32_t* offsets = statistics_->offsets.data();
     const auto levels = context.distribution<LEVEL_TOKEN_COUNT / 8>(bank.level, offsets);
     context.with_distribution(bank.atom, offsets, [&](const auto& atoms) {
       for (int i = 0, atom = 0, radix = bank.radix(); i < patch.count; i++) {
@@ -295,10 +269,9 @@ class Syntax {
         patch.entries[i] = atom + radix * bank.shifts[atom].code(coder_, entry / radix);
         const int level = 1 + code_number(coder_, LEVEL_TOKENS, std::abs(value) - 1,
                                           [&](int token) { return levels.code(coder_, token); });
-        if constexpr (Coder::READS) patch.values[i] = level;
+        patch.values[i] = coder_.bits(1, value < 0) ? -level : level;
       }
     });
-    code_signs(patch);
   }
 };
 

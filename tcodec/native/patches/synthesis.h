@@ -9,91 +9,49 @@ namespace tcodec {
 struct Patch {
   int gain_symbols[GUIDES], gains[GUIDES];
   int predictor, kind;
-  // The coefficients that are not zero, in the order in which they are coded. An orthogonal one's
-  // entry is its place in the scan, and its value a number of steps; a bank's value is a level.
+  // A dense patch has a value, in steps, for each of the first `count` places of the scan. A sparse
+  // one has `count` entries of its bank, and a level for each.
   int count;
-  int32_t entries[MAX_AREA], values[MAX_AREA];
+  int32_t entries[MAX_SYMBOLS], values[MAX_AREA + 16];
+
+  bool sparse() const { return kind >= FIRST_BANK; }
+  // Values are read in whole vectors, so zeros must follow them.
+  void pad() { std::fill_n(values + count, 16, 0); }
 };
 
-constexpr int BASIS_BITS = 12, ROTATION_BITS = 10, ATOM_BITS = 10;
-
-INLINE int32_t scale_value(int value, int64_t magnitude, int bits) {
-  auto rounded = int32_t(std::min<int64_t>(round_shift(magnitude, bits), 1 << 19));
-  return value < 0 ? -rounded : rounded;
-}
-
-// Gathers coefficients of the separable basis row by row, so that zeros cost nothing.
-template <int SIDE>
-class Separable {
- public:
-  explicit Separable(const SizeModel& model) : model_(model) {}
-
-  INLINE void add(size_t index, int32_t coefficient) {
-    const size_t position = model_.scan[index], down = position / SIDE;
-    const int32_t* wave = &model_.across[position % SIDE * SIDE];
-    static constexpr i32x8 ZEROS[VECTORS] = {};
-    const i32x8* const sources[2] = {ZEROS, rows_[down]};  // a branch here would often miss
-    const i32x8* before = sources[used_ >> down & 1];
-    used_ |= 1u << down;
-    UNROLL for (int v = 0; v < VECTORS; v++) rows_[down][v] =
-        before[v] + load<i32x8>(wave + 8 * v) * coefficient;
-  }
-
-  void add_to(int32_t* sum) {
-    constexpr int LINES = 8 / VECTORS > SIDE ? SIDE : 8 / VECTORS;
-    for (uint32_t left = used_; left; left &= left - 1)
-      for (auto& part : rows_[std::countr_zero(left)]) part = round_shift(part, BASIS_BITS);
-    for (size_t y = 0; y < SIDE; y += LINES) {
-      i32x8 lines[LINES * VECTORS] = {};
-      for (uint32_t left = used_; left; left &= left - 1) {
-        const size_t row = std::countr_zero(left);
-        const int32_t* weights = &model_.down[row * SIDE + y];
-        UNROLL for (int i = 0; i < LINES * VECTORS; i++) lines[i] +=
-            rows_[row][i % VECTORS] * weights[i / VECTORS];
-      }
-      if constexpr (SIDE == 4)
-        UNROLL for (int i = 0; i < 2; i++) lines[i] =
-            __builtin_shufflevector(lines[2 * i], lines[2 * i + 1], 0, 1, 2, 3, 8, 9, 10, 11);
-      UNROLL for (int i = 0; i < LINES * SIDE / 8; i++) {
-        int32_t* to = sum + y * SIDE + 8 * i;
-        store(to, load<i32x8>(to) + round_shift(lines[i], BASIS_BITS));
-      }
-    }
-  }
-
- private:
-  static constexpr int VECTORS = (SIDE + 7) / 8;
-  const SizeModel& model_;
-  uint32_t used_ = 0;  // a bit for each row that has been set
-  i32x8 rows_[SIDE][VECTORS];
-};
+constexpr int ROTATION_BITS = 10, ATOM_BITS = 10;
 
 template <int SIDE>
-void add_orthogonal(const SizeModel& model, const Patch& patch, int step, int32_t* sum) {
-  Separable<SIDE> separable(model);
-  const size_t mixed = patch.kind == ROTATED ? model.rotated : 0;
-  const int16_t* rotation = &model.rotations[patch.predictor * mixed * mixed];
-  alignas(32) int32_t leading[MAX_ROTATED];
-  for (size_t i = 0; i < mixed; i += 8) store(leading + i, i32x8{});
-  for (int i = 0; i < patch.count; i++) {
-    const size_t entry = patch.entries[i];
-    const int32_t value =
-        scale_value(patch.values[i], int64_t(std::abs(patch.values[i])) * step, 4);
-    if (entry >= mixed)
-      separable.add(entry, value);
-    else
-      for (size_t j = 0; j < mixed; j += 8)
-        store(leading + j, load<i32x8>(leading + j) + widen(rotation + entry * mixed + j) * value);
+void add_orthogonal(const SizeModel& model, const Patch& patch, int step, int16_t* samples) {
+  // The coefficients keep as many low bits as let their norm fit in int16. In an orthonormal basis,
+  // every partial result then fits too.
+  uint64_t energy = 0;
+  size_t count = round_up(patch.count, 8);
+  for (size_t i = 0; i < count; i += 8) energy += square_sum(load<i32x8>(patch.values + i));
+  const int norm_bits = (std::bit_width(energy) + std::bit_width(uint64_t(step) * step) + 1) / 2;
+  const int dropped = std::clamp(norm_bits - 15, 0, 12);
+
+  constexpr int MIXED = std::min(SIDE * SIDE, MAX_ROTATED);
+  alignas(32) int16_t coefficients[SIDE * SIDE];
+  UNROLL for (int i = 0; i < MIXED; i += 16) store(coefficients + i, i16x16{});
+  auto scaled = [&](size_t i) {
+    return (load<i32x8>(patch.values + i) * step + (1 << dropped >> 1)) >> dropped;
+  };
+  for (size_t i = 0; i < count; i += 16) store(coefficients + i, narrow(scaled(i), scaled(i + 8)));
+  if (patch.kind == ROTATED) {
+    alignas(32) int16_t own[MIXED];
+    std::memcpy(own, coefficients, sizeof own);
+    model.rotations[patch.predictor].multiply(own, model.rotated, [&](int i, i32x8 sums) {
+      store(coefficients + i, narrow(round_shift(sums, ROTATION_BITS)));
+    });
+    count = std::max<size_t>(count, model.rotated);
   }
-  for (size_t i = 0; i < mixed; i += 8)
-    store(leading + i, round_shift(load<i32x8>(leading + i), ROTATION_BITS));
-  for (size_t i = 0; i < mixed; i++) separable.add(i, leading[i]);
-  separable.add_to(sum);
+  model.basis.add<SIDE>(coefficients, count, 4 - dropped, samples);
 }
 
 // The shift that a bank's entries count from.
 template <int SIDE>
-int anchor_of(const Bank& bank, const int32_t* prediction) {
+int anchor_of(const Bank& bank, const int16_t* prediction) {
   if (!bank.anchored) return 0;
   int32_t strengths[SIDE] = {};
   if (bank.tube == Bank::HORIZONTAL) {
@@ -121,36 +79,32 @@ INLINE void turn(const Bank& bank, size_t shift, const T* patch, T* turned) {
 
 // The t-product of a bank with a sparse tube of levels.
 template <int SIDE>
-void add_tensor(const SizeModel& model, const Patch& patch, int step, int32_t* sum) {
+void add_tensor(const SizeModel& model, const Patch& patch, int step, int16_t* samples) {
   constexpr size_t AREA = SIDE * SIDE;
   const Bank& bank = model.banks[patch.kind - FIRST_BANK];
-  const int anchor = anchor_of<SIDE>(bank, sum);
-  i32x8 product[AREA / 8] = {};
+  const int anchor = anchor_of<SIDE>(bank, samples);
+  i32x8 product[AREA / 8];
+  std::ranges::fill(product, splat(1 << (ATOM_BITS - 1)));
   for (int i = 0; i < patch.count; i++) {
     const int level = patch.values[i];
-    const int32_t value =
-        scale_value(level, int64_t(16 * std::abs(level) + bank.offset) * bank.scale * step, 14);
+    const int64_t size = int64_t(16 * std::abs(level) + bank.offset) * bank.scale * step;
+    const auto value =
+        int32_t(std::min<int64_t>(round_shift(size, 14), 1 << 19)) * (level < 0 ? -1 : 1);
     const int16_t* atom = &bank.atoms[unsigned(patch.entries[i]) % bank.atom_count * AREA];
     int16_t shifted[AREA];
     turn<SIDE>(bank, (unsigned(patch.entries[i]) / bank.atom_count + anchor) % SIDE, atom, shifted);
     for (size_t v = 0; v < AREA / 8; v++) product[v] += widen(shifted + 8 * v) * value;
   }
-  for (size_t v = 0; v < AREA / 8; v++)
-    store(sum + 8 * v, load<i32x8>(sum + 8 * v) + round_shift(product[v], ATOM_BITS));
+  add_line<AREA>(samples, product, ATOM_BITS);
 }
 
-// Adds the patch's residual to `sum`, which holds its prediction, and clips the result.
+// Adds the patch's residual to `samples`, which hold its prediction.
 template <int SIDE>
-void synthesise(const SizeModel& model, const Patch& patch, int step_index, int32_t* sum,
-                int16_t* samples) {
-  if (patch.kind >= FIRST_BANK)
-    add_tensor<SIDE>(model, patch, step_size(step_index), sum);
+void synthesise(const SizeModel& model, const Patch& patch, int step_index, int16_t* samples) {
+  if (patch.sparse())
+    add_tensor<SIDE>(model, patch, step_size(step_index), samples);
   else if (patch.kind != EMPTY)
-    add_orthogonal<SIDE>(model, patch, step_size(step_index), sum);
-  const i16x16 limit = i16x16{} + int16_t(MAX_SAMPLE);
-  for (size_t i = 0; i < SIDE * SIDE; i += 16)
-    store(samples + i,
-          vmin(vmax(narrow(load<i32x8>(sum + i), load<i32x8>(sum + i + 8)), -limit), limit));
+    add_orthogonal<SIDE>(model, patch, step_size(step_index), samples);
 }
 
 }  // namespace tcodec

@@ -23,26 +23,26 @@ struct Trace {
     for (int g = 0; g < GUIDES; g++)
       row.push_back(int16_t(g < around.guide_count ? patch.gain_symbols[g] : -1));
     int anchor = 0;
-    if (patch.kind >= FIRST_BANK) {
-      int32_t prediction[area];
+    if (patch.sparse()) {
+      int16_t prediction[area];
       predict(model, around, edge, patch.predictor, patch.gains, prediction);
       anchor = anchor_of<SIDE>(model.banks[patch.kind - FIRST_BANK], prediction);
     }
-    const bool dense = patch.kind == SEPARABLE || patch.kind == ROTATED;
-    for (int value :
-         {patch.predictor, patch.kind, dense ? patch.entries[0] + 1 : patch.count, anchor, step})
+    for (int value : {patch.predictor, patch.kind, patch.count, anchor, step})
       row.push_back(int16_t(value));
     row.insert(row.end(), edge, edge + edge_length(SIDE));
     const size_t start = row.size();
     row.resize(start + area + std::max(area, 2 * MAX_SYMBOLS));
     int16_t *target = &row[start], *values = target + area;
-    source.get<SIDE>(around.place, target);
-    for (int i = 0; i < area; i += 8)
-      store(target + i,
-            narrow(widen(target + i) - around.edge.mean - around.guided(patch.gains, i)));
+    source.get<SIDE>(around.place, target, int16_t(around.edge.mean));
+    for (int g = 0; g < around.guide_count; g++)
+      for (int i = 0; i < area; i += 16)
+        store(target + i,
+              saturating_add(load<i16x16>(target + i),
+                             -around.share(around.guide_patches[g] + i, patch.gains[g])));
     for (int i = 0; i < patch.count; i++) {
-      values[dense ? patch.entries[i] : i] = int16_t(std::clamp(patch.values[i], -32767, 32767));
-      if (!dense) values[MAX_SYMBOLS + i] = int16_t(patch.entries[i]);
+      values[i] = int16_t(std::clamp(patch.values[i], -32767, 32767));
+      if (patch.sparse()) values[MAX_SYMBOLS + i] = int16_t(patch.entries[i]);
     }
   }
 

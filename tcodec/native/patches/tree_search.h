@@ -8,16 +8,17 @@ class TreeSearch {
  public:
   TreeSearch(Tile& tile, const Analysis& analysis, std::span<const View<int16_t>> sources,
              const Effort& effort)
-      : tile_(tile),
-        analysis_(analysis),
-        sources_(sources),
-        effort_(effort),
-        trellis_(effort.lambda, effort.patch_bits / SYMBOLS_PER_PATCH) {}
+      : tile_(tile), analysis_(analysis), sources_(sources), effort_(effort) {
+    trellises_.reserve(sources.size());
+    while (trellises_.size() < sources.size())
+      trellises_.emplace_back(effort.lambda, effort.patch_bits / SYMBOLS_PER_PATCH);
+  }
 
   void plan(int plane, Place root) {
     plane_ = &tile_.planes[plane], source_ = {sources_[plane]};
     step_ = tile_.step(plane, root.x, root.y);
-    if (blocks_++ % REFRESH_BLOCKS == 0) trellis_.refresh(tile_.statistics);
+    trellis_ = &trellises_[plane], offsets_ = tile_.statistics[plane].offsets.data();
+    if (blocks_[plane]++ % REFRESH_BLOCKS == 0) trellis_->refresh(tile_.statistics[plane]);
     plan_.clear(), next_ = 0;
     search<BLOCK>(root);
     plane_->mark<BLOCK>(root, {});
@@ -41,10 +42,12 @@ class TreeSearch {
   const Analysis& analysis_;
   std::span<const View<int16_t>> sources_;
   const Effort& effort_;
-  Trellis trellis_;
+  std::vector<Trellis> trellises_;  // for each plane
+  Trellis* trellis_ = nullptr;
+  const int32_t* offsets_ = nullptr;
   Plane* plane_ = nullptr;
   Samples source_{};
-  int step_ = 0, blocks_ = 0;
+  int step_ = 0, blocks_[MAX_PLANES] = {};
   std::vector<int32_t> plan_;  // the choices, in the order in which they are written
   size_t next_ = 0;
 
@@ -56,7 +59,7 @@ class TreeSearch {
   static void visit(SomePatch& patch, Visitor visitor) {
     visitor(patch.gain_symbols, GUIDES), visitor(patch.gains, GUIDES);
     visitor(&patch.predictor, 1), visitor(&patch.kind, 1), visitor(&patch.count, 1);
-    visitor(patch.entries, patch.count), visitor(patch.values, patch.count);
+    visitor(patch.entries, patch.sparse() ? patch.count : 0), visitor(patch.values, patch.count);
   }
 
   // In squared steps, over the part inside the tile.
@@ -87,13 +90,14 @@ class TreeSearch {
     const SizeModel& model = tile_.model.sizes[size_index(SIDE)];
     alignas(32) int16_t target[SIDE * SIDE];
     source_.get<SIDE>(around.place, target);
-    PatchSearch<SIDE> search(model, analysis_.sizes[size_index(SIDE)], effort_, trellis_,
-                             tile_.statistics.offsets.data(), around, context, step_);
+    PatchSearch<SIDE> search(model, analysis_.sizes[size_index(SIDE)], effort_, *trellis_, offsets_,
+                             around, context, step_);
     const Patch& patch = search.run(target);
     visit(patch, [&](const int32_t* values, int count) {
       plan_.insert(plan_.end(), values, values + count);
     });
-    commit(model, *plane_, around, search.edge(), patch, step_, samples);
+    commit(model, *plane_, around, search.edge(), patch, step_);
+    plane_->get<SIDE>(around.place, samples);
     return {squared_error<SIDE>(around.place, target, samples) +
                 effort_.lambda * (search.bits + effort_.patch_bits),
             search.bits};
@@ -110,7 +114,7 @@ class TreeSearch {
     if constexpr (SIDE == UNIT) {
       return search_patch(around, context, samples).cost;
     } else {
-      const Costs split_bits(context, model.split, tile_.statistics.offsets.data());
+      const Costs split_bits(context, model.split, offsets_);
       const size_t start = plan_.size();
       if (split_bits[0] - split_bits[1] > effort_.whole_bits)
         return search_quarters<SIDE>(place, split_bits[1], UNREACHABLE);

@@ -28,13 +28,12 @@ class Trellis {
   void refresh(const Statistics& statistics) {
     for (int scale = 0; scale < SCALE_COUNT; scale++) {
       for (int group = 0; group < LEVEL_GROUPS; group++) {
-        int32_t ends[17] = {};
-        for (int half = 0; half < 2; half++)
-          store(ends + 1 + 8 * half, statistics.levels[group][scale].ends(half));
+        int32_t sizes[16];
+        for (int i = 0; i < 16; i++) sizes[i] = statistics.levels[group][scale].size(i);
         for (int i = 0; i < 16; i += 8) {
-          f32x8 odds = to_float(load<i32x8>(ends + i + 1) - load<i32x8>(ends + i));
+          f32x8 odds = to_float(load<i32x8>(sizes + i)) * (1.f / SLOTS);
           f32x8 raw = to_float(load<i32x8>(&LEVEL_TOKENS.bits[i]) - (LANES + i > 0));
-          store(&token_bits_[group][scale][i], raw - fast_log2(odds * (1.f / (1 << TABLE_BITS))));
+          store(&token_bits_[group][scale][i], raw - fast_log2(odds));
         }
       }
       priced_[scale] = 0;
@@ -46,12 +45,11 @@ class Trellis {
   float search(const float* coefficients, int count, const Expectations& fresh, const Costs& last) {
     coefficients_ = coefficients;
     // The tables depend on the levels to come. A plain rounding stands in for those.
-    Expectations expected(fresh, count);
-    for (int i = count - 1; i >= 0; i--) {
+    fresh.walk<MAX_AREA>(count, [&](size_t i, uint8_t scale) {
       const float size = std::fabs(coefficients[i]);
-      scales_[i] = uint8_t(expected.scale(i));
-      if (size > LIKELY_CODED) expected.observe(i, int(std::min(size, 64.f) + 0.5f));
-    }
+      scales_[i] = scale;
+      return int(std::min(64.f, size) + 0.5f) * (size > LIKELY_CODED);
+    });
     f32x8 costs = splat(UNREACHABLE);
     for (int i = count - 1, token = LAST_TOKENS.token_of(i); i >= 0; i--) {
       token -= LAST_TOKENS.base[token] > i;
@@ -83,7 +81,6 @@ class Trellis {
   Outcome finish(const Expectations& fresh, const Costs& last, Patch& patch) const {
     static constexpr uint8_t PREVIOUS[2][8] = {{0, 2, 4, 6, 3, 1, 7, 5}, {4, 6, 0, 2, 7, 5, 3, 1}};
     uint8_t groups[MAX_AREA];
-    int32_t values[MAX_AREA];
     Outcome outcome{};
     int count = 0;
     for (int state = end_state_; count < searched_;) {
@@ -96,22 +93,18 @@ class Trellis {
       const float value =
           floor < TABLED ? candidates_[floor][subset] : candidates_of(floor)[subset];
       outcome.change += value * (value - 2 * size);
-      values[i] = int(std::copysign(value, coefficients_[i]));
+      patch.values[i] = int(std::copysign(value, coefficients_[i]));
       groups[i] = starts ? LAST_GROUP : state % 2;
       if (starts) break;
     }
-    size_t kept = 0;
     const int token = LAST_TOKENS.token_of(count - 1);
     outcome.bits = last[token] + LAST_TOKENS.bits[token] + symbol_bits_ * count;
-    Expectations expected(fresh, count);
-    for (int i = count - 1; i >= 0; i--) {
-      const int magnitude = std::abs(values[i]);
-      outcome.bits += level_bits(groups[i], expected.scale(i), magnitude);
-      expected.observe(i, magnitude);
-      patch.entries[kept] = i, patch.values[kept] = values[i];
-      kept += magnitude > 0;
-    }
-    patch.count = int(kept);
+    fresh.walk<MAX_AREA>(count, [&](size_t i, int scale) {
+      const int magnitude = std::abs(patch.values[i]);
+      outcome.bits += level_bits(groups[i], scale, magnitude);
+      return magnitude;
+    });
+    patch.count = count;
     return outcome;
   }
 
