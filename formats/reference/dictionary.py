@@ -32,10 +32,13 @@ def read_dictionary(data: bytes) -> Dictionary:
         raise ValueError("The dictionary's CRC is wrong.")
     if len(data) != start + body_length:
         raise ValueError("The dictionary has the wrong length.")
-    decompressor = zstandard.ZstdDecompressor(max_window_size=8 << 20)
+    decompressor = zstandard.ZstdDecompressor().decompressobj()
     try:
-        body = decompressor.stream_reader(io.BytesIO(data[start:]), read_across_frames=True)
-        content = body.read(content_length + 1)
+        if zstandard.get_frame_parameters(data[start:]).window_size > 8 << 20:
+            raise ValueError("The dictionary's window is too large.")
+        content = decompressor.decompress(data[start:])
+        if not decompressor.eof or decompressor.unused_data:
+            raise ValueError("The dictionary's body is not one whole frame.")
         kind, table, arrays = read_content(content)
     except (zstandard.ZstdError, struct.error, IndexError) as error:
         raise ValueError("The dictionary's content is damaged.") from error

@@ -38,6 +38,7 @@ _BIAS = 128
 # keeps the decoder in the cache.
 _COMPRESSION = zstandard.ZstdCompressionParameters.from_level(1, window_log=17, min_match=7)
 _MAX_WINDOW = 8 << 20
+_LONGEST_FRAME_HEADER = 18
 # A plane of this many bytes repays a Huffman table of its own.
 _OWN_BLOCK = 1024
 
@@ -126,8 +127,9 @@ def _pack(dictionary: Dictionary, description: bytes) -> bytes:
 def _unpack(stream: BinaryIO, header: Header, origin: str) -> Dictionary:
     # Array by array: touching fresh memory costs as much as decompressing into it.
     decompressor = zstandard.ZstdDecompressor(max_window_size=_MAX_WINDOW)
-    content = decompressor.stream_reader(stream, read_across_frames=True, closefd=False)
+    content = decompressor.stream_reader(stream, closefd=False)
     try:
+        _check_frame(stream)
         kind = _read_text(content)
         arrays = _read_arrays(content, header.content_bytes)
         if kind not in KINDS:
@@ -138,6 +140,23 @@ def _unpack(stream: BinaryIO, header: Header, origin: str) -> Dictionary:
     if dictionary.digest != header.digest:
         raise _damaged(origin, "its content does not match its hash")
     return dictionary
+
+
+def _check_frame(stream: BinaryIO) -> None:
+    """The rest must be one whole frame. A streaming reader overlooks one that is cut short."""
+    start, head = stream.tell(), stream.read(_LONGEST_FRAME_HEADER)
+    if not head.startswith(zstandard.FRAME_HEADER):
+        raise ValueError("not a Zstandard frame")
+    stream.seek(start + zstandard.frame_header_size(head))
+    last = False
+    while not last:
+        flags, high = struct.unpack("<BH", stream.read(3))
+        last, repeats_one_byte = bool(flags & 1), flags & 6 == 2
+        stream.seek(1 if repeats_one_byte else high << 5 | flags >> 3, os.SEEK_CUR)
+    end = stream.tell() + 4 * zstandard.get_frame_parameters(head).has_checksum
+    if stream.seek(0, os.SEEK_END) != end:
+        raise ValueError("the frame does not end with the file")
+    stream.seek(start)
 
 
 def _read_arrays(content: BinaryIO, content_bytes: int) -> dict[str, np.ndarray]:

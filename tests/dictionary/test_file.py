@@ -21,9 +21,9 @@ DIGEST = hashlib.sha256(TABLE + bytes.fromhex("FF FF 02 00 2C 01")).digest()
 DESCRIPTION = b'{"name": "tiny", "version": 2, "notes": {"by": "me"}, "later": 1}'
 
 
-def assemble(content=TABLE + PLANES, stated=None, description=DESCRIPTION, version=1):
+def assemble(content=TABLE + PLANES, stated=None, description=DESCRIPTION, version=1, body=None):
     """A file written from the specification, with a right CRC whatever it holds."""
-    body = zstandard.compress(content)
+    body = body or zstandard.compress(content)
     stated = len(content) if stated is None else stated
     header = b"\x89TPDICT\n" + bytes([version]) + DIGEST
     header += struct.pack("<HII", len(description), len(body), stated) + description
@@ -92,6 +92,17 @@ def test_forged_content_raises_only_our_errors(start, stop, patch):
     if content != TABLE + PLANES:
         with pytest.raises(TcodecError):
             from_bytes(assemble(content))
+
+
+@pytest.mark.parametrize("checksum", [False, True])
+def test_the_body_must_be_one_whole_frame(checksum):
+    stream = zstandard.ZstdCompressor(write_checksum=checksum).compressobj()
+    open_frame = stream.compress(TABLE + PLANES) + stream.flush(zstandard.COMPRESSOBJ_FLUSH_BLOCK)
+    frame = open_frame + stream.flush()
+    assert from_bytes(assemble(body=frame)) == EXAMPLE
+    for body in open_frame, frame[:-1], frame + b"\x28", frame + zstandard.compress(b""):
+        with pytest.raises(DictionaryError, match="damaged"):
+            from_bytes(assemble(body=body))
 
 
 @pytest.mark.parametrize(
