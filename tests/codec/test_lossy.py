@@ -123,8 +123,8 @@ def test_the_visual_tuning_spares_calm_regions(photograph):
 
 def test_the_restoration_filter_improves_the_picture(photograph):
     arrays = {n: a for n, a in resolve("photo").arrays.items() if not n.startswith("filter")}
-    bare = round_trip(photograph, dictionary=Dictionary("patches", arrays), quality=30)
-    assert round_trip(photograph, quality=30)[1] > bare[1] + 0.02
+    bare = round_trip(photograph, dictionary=Dictionary("patches", arrays), quality=30, effort=9)
+    assert round_trip(photograph, quality=30, effort=9)[1] > bare[1] + 0.02
 
 
 def test_threads_change_neither_bytes_nor_pixels(tiled):

@@ -93,6 +93,44 @@ def test_every_build_decodes_the_same_pixels(arrays, photograph):
         assert abs(pictures[0].astype(int) - photograph).mean() < 4
 
 
+def filtered(machine, sources, least_gain):
+    effort = EFFORTS[5]._replace(filter_gain=least_gain)
+    machine.encode(sources, [250] * 3, None, effort, canvas := sources.blank(), None)
+    return canvas
+
+
+def written(machine, transform, canvas):
+    pixels = np.zeros((canvas.height, canvas.width, 3), np.uint8)
+    machine.write(canvas, decoding_rows(transform), False, 0, 0, pixels)
+    return pixels
+
+
+def test_the_filter_is_used_where_it_gains_enough(machine, photograph):
+    transform, sources = planes_of(photograph)
+
+    def error(least_gain):
+        pixels = written(machine, transform, filtered(machine, sources, least_gain))
+        return np.square(pixels - photograph.astype(int)).sum()
+
+    gain = 1 - error(0) / error(1)
+    assert gain > 0
+    assert error(gain / 2) == error(0)
+    assert error(gain * 2) == error(1)
+
+
+@pytest.mark.parametrize("blocks", [np.s_[8:16], np.s_[:8], np.s_[:, :24], np.s_[16:, 8:]])
+def test_blocks_without_the_filter_leave_the_others_as_they_were(machine, photograph, blocks):
+    transform, sources = planes_of(photograph)
+    on, off = (filtered(machine, sources, least_gain) for least_gain in (0, 1))
+    with_filter, without = written(machine, transform, on), written(machine, transform, off)
+    assert not np.array_equal(with_filter, without)
+    units = np.zeros(on.sides.shape[1:], bool)
+    units[blocks] = True
+    on.sides[:, units] = off.sides[:, units]
+    skipped = units.repeat(4, 0).repeat(4, 1)[..., None]
+    assert np.array_equal(written(machine, transform, on), np.where(skipped, without, with_filter))
+
+
 @pytest.mark.parametrize("effort", EFFORTS)
 def test_every_effort_uses_tensor_atoms_and_mrnsd(machine, effort):
     with Image.open(Path(__file__).parents[2] / "corpus" / "astronaut.png") as image:

@@ -40,7 +40,7 @@ def test_a_learner_begins_with_the_dictionary_that_it_was_given(arrays):
 def test_the_trained_filter_is_the_one_that_the_decoder_runs(arrays, grey):
     transform, example = grey
     machine = patches.Machine(arrays)
-    canvas = code_example(machine, example, EFFORTS[5]).decoded
+    canvas = code_example(machine, example, EFFORTS[9]).decoded
     restoration = Restoration(under(arrays, "filter1"))
     inputs = patches.filter_inputs(canvas, restoration.halo)
     cells = restoration.forward(inputs[None].astype(np.float32) / ACTIVATION_ONE)[-1]

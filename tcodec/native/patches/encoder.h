@@ -41,10 +41,12 @@ class Author {
 };
 
 // The least-squares strength of the filter on each plane, so that it can do no harm. A few bands
-// of rows tell it well enough.
-inline void fit_strengths(Tile& tile, std::span<const View<int16_t>> sources, Picture decoded) {
+// of rows tell it well enough. Unless it removes the share `least_gain` of the squared error, all
+// strengths are zero, which spares the decoder the filter.
+inline void fit_strengths(Tile& tile, std::span<const View<int16_t>> sources, Picture decoded,
+                          double least_gain) {
   constexpr int BAND_ROWS = 24, BANDS = 6;
-  double cross[MAX_PLANES] = {}, energy[MAX_PLANES] = {};
+  double cross[MAX_PLANES] = {}, energy[MAX_PLANES] = {}, squared_error = 0;
   const int period = std::max(BAND_ROWS, tile.height / BANDS & ~1);
   for (int top = 0; top < tile.height; top += period) {
     Corrections corrections(tile.model, decoded, 0, (tile.width + 1) / 2, top / 2);
@@ -53,21 +55,30 @@ inline void fit_strengths(Tile& tile, std::span<const View<int16_t>> sources, Pi
       for (int p = 0; p < decoded.count(); p++) {
         const int16_t* line = corrections.line(p, y % 2);
         for (int left = 0; line && left < tile.width; left += BLOCK) {
-          int64_t block_cross = 0, block_energy = 0;
+          int64_t block_cross = 0, block_energy = 0, block_error = 0;
           for (int x = left; x < std::min(tile.width, left + BLOCK); x++) {
             const int correction = load<int16_t>(line + x);
-            block_cross += correction * (sources[p].row(y)[x] - decoded.planes[p].row(y)[x]);
+            const int error = sources[p].row(y)[x] - decoded.planes[p].row(y)[x];
+            block_cross += correction * error;
+            block_error += error * error;
             block_energy += correction * correction;
           }
-          cross[p] += block_cross * 8192. / step_size(tile.step(p, left, y));
+          const double scale = 8192. / step_size(tile.step(p, left, y));
+          cross[p] += block_cross * scale;
+          squared_error += block_error * scale * scale;
           energy[p] += double(block_energy);
         }
       }
     }
   }
-  for (int p = 0; p < decoded.count(); p++)
+  double gain = 0;
+  for (int p = 0; p < decoded.count(); p++) {
     tile.strengths[p] =
         int(std::clamp(4 * cross[p] / (energy[p] + 1) + 0.5, 0., (1 << STRENGTH_BITS) - 1.));
+    const double weight = tile.strengths[p] / 4.;
+    gain += weight * (2 * cross[p] - weight * energy[p]);
+  }
+  if (gain < least_gain * squared_error) std::ranges::fill(tile.strengths, 0);
 }
 
 // `decoded` views the tile's planes, and gets their side information. The sources' memory must go
@@ -80,7 +91,7 @@ inline std::vector<uint8_t> encode_tile(Tile& tile, const Analysis& analysis,
   Syntax syntax(tile, writer, *author);
   syntax.code_planes();
   tile.describe(decoded.sides);
-  fit_strengths(tile, sources, decoded);
+  fit_strengths(tile, sources, decoded, effort.filter_gain);
   syntax.code_strengths();
   tile.describe(decoded.sides);
   return writer.finish();

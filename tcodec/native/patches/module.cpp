@@ -88,8 +88,8 @@ Effort effort_of(nb::handle source) {
   Effort effort{real("rate_weight"), real("predictor_bits"), real("margin"),
                 real("split_bits"),  real("whole_bits"),     real("cheap_bits"),
                 real("patch_bits"),  real("bank_bits"),      real("tensor_bonus"),
-                whole("ranked"),     whole("tries"),         whole("bank_tries"),
-                whole("bank_limit"), whole("mrnsd_steps")};
+                real("filter_gain"), whole("ranked"),        whole("tries"),
+                whole("bank_tries"), whole("bank_limit"),    whole("mrnsd_steps")};
   require(effort.lambda > 0 && effort.predictor_bits >= 0 && effort.tries > 0 &&
               effort.ranked > 0 && effort.ranked % 16 == 0,
           "the effort is out of range");

@@ -1,5 +1,7 @@
 // From decoded planes to pixels: the filter's correction, the colour transform and alpha.
 #pragma once
+#include <optional>
+
 #include "restoration.h"
 
 namespace tcodec {
@@ -27,10 +29,16 @@ class PixelWriter {
   static void write(const Model& model, Picture picture, const Colour& colour, int left, int top,
                     Pixels<Sample> out) {
     const int first = left / 16 * 16, width = left + out.width - first;
-    Corrections corrections(model, picture, first / 2, (width + 1) / 2, top / 2);
+    std::optional<Corrections> corrections;
     std::vector<Sample> line((width + 32) * COUNT);
     for (int y = top; y < top + out.height; y++) {
-      if (y == top || y % 2 == 0) corrections.advance();
+      if (y == top || y % BLOCK == 0) {
+        if (!is_filtered(picture, first, y, width))
+          corrections.reset();
+        else if (!corrections)
+          corrections.emplace(model, picture, first / 2, (width + 1) / 2, y / 2);
+      }
+      if (corrections && (y == top || y % 2 == 0)) corrections->advance();
       Sample* to = out.data + (y - top) * out.row_stride;
       // What runs over a line's end lands on the next, unless that is not ours or there is none.
       const bool direct = first == left && width >= 32 && out.pixel_stride == COUNT &&
@@ -49,14 +57,24 @@ class PixelWriter {
   }
 
  private:
+  // Whether any block along a line has a strength above zero.
+  static bool is_filtered(Picture picture, int first, int y, int width) {
+    for (const View<int32_t>& sides : picture.sides)
+      for (int x = first; x < first + width; x = round_up(x + 1, BLOCK))
+        if (Side{sides.row(y / UNIT)[x / UNIT]}.gain()) return true;
+    return false;
+  }
+
   template <bool PREMULTIPLIED>
-  static NOINLINE void make_line(Picture picture, const Corrections& corrections,
+  static NOINLINE void make_line(Picture picture, const std::optional<Corrections>& corrections,
                                  const Colour colour, size_t first, int y, size_t width,
                                  Sample* line) {
     const int16_t *samples[COUNT], *changes[COUNT];
     i16x16 gains[COUNT] = {};
-    for (int p = 0; p < COUNT; p++)
-      samples[p] = picture.planes[p].row(y) + first, changes[p] = corrections.line(p, y % 2);
+    for (int p = 0; p < COUNT; p++) {
+      samples[p] = picture.planes[p].row(y) + first;
+      changes[p] = corrections ? corrections->line(p, y % 2) : nullptr;
+    }
     const Mixer mixer(colour);
     for (size_t x = 0; x < width; x += 16) {
       if (x == 0 || (first + x) % BLOCK == 0)

@@ -7,7 +7,7 @@ namespace tcodec {
 // How hard the encoder looks; tcodec.codec.effort explains each field.
 struct Effort {
   float lambda, predictor_bits, margin, split_bits, whole_bits, cheap_bits, patch_bits, bank_bits,
-      tensor_bonus;
+      tensor_bonus, filter_gain;
   int ranked, tries, bank_tries, bank_limit, mrnsd_steps;
 };
 
