@@ -133,6 +133,18 @@ def test_a_long_stream_is_sampled_within_the_bound(monkeypatch):
     assert min(numbers) < 80 < 170 < max(numbers)
 
 
+def test_of_a_large_folder_only_the_sample_is_read(monkeypatch, tmp_path):
+    for number in range(250):
+        Image.new("L", (8, 8), number).save(tmp_path / f"{number:03}.png")
+    read, open_image = [], collection.open_image
+    monkeypatch.setattr(collection, "_MOST_SAMPLES", 20 * 64)
+    monkeypatch.setattr(collection, "open_image", lambda p: read.append(p) or open_image(p))
+    kept = Collection.gather(tmp_path, np.random.default_rng(0))
+    numbers = [member.pixels[0, 0, 0] for member in kept.members + kept.held_out]
+    assert (len(set(numbers)), len(read)) == (20, 21)
+    assert min(numbers) < 80 < 170 < max(numbers)
+
+
 def test_no_gain_is_said_plainly():
     photo = resolve("photo")
     outcome = Outcome(photo, photo, Gain(3, 1.5, "AVIF", -20, -4), [], 1)

@@ -1,6 +1,7 @@
 """The images that training draws from, in bounded memory, with some held out."""
 
 import hashlib
+import heapq
 import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -14,9 +15,11 @@ from tcodec.codec.sources import open_image
 from tcodec.errors import TcodecError, TrainingError
 from tcodec.files import find_images
 
-Images = str | os.PathLike[str] | Iterable[Source | str | os.PathLike[str]]
+_Item = Source | str | os.PathLike[str]
+Images = str | os.PathLike[str] | Iterable[_Item]
 
 _MOST_IMAGES = 5000
+_MOST_TRIED = 10 * _MOST_IMAGES  # of a folder's files, since some may be unreadable
 _MOST_SAMPLES = 1 << 28  # of all the images that are kept
 _LARGEST_SIDE = 640  # a larger image gives a part of this size
 _HELD_OUT_SHARE, _MOST_HELD_OUT = 0.06, 16
@@ -39,9 +42,13 @@ class Collection:
         """An even sample of a folder, or of images and paths."""
         kept: list[tuple[float, Member]] = []
         unreadable, samples, bar = [], 0, 1.0
-        for index, item in enumerate(_items(images)):
-            # Each image draws a ticket, and the lowest tickets stay. Most losers are never read.
-            if (ticket := random.random()) >= bar:
+        # Each image draws a ticket, and the lowest tickets stay. Most losers are never read.
+        draws: Iterable[tuple[float, int, _Item]]
+        draws = ((random.random(), index, item) for index, item in enumerate(_items(images)))
+        if isinstance(images, str | os.PathLike):  # a folder's paths are cheap to put in order
+            draws = heapq.nsmallest(_MOST_TRIED, draws)
+        for ticket, index, item in draws:
+            if ticket >= bar:
                 continue
             try:
                 member = _read(item, random)
@@ -63,7 +70,7 @@ class Collection:
             )
         members = [member for _, member in sorted(kept, key=lambda entry: entry[0])]
         held = min(_MOST_HELD_OUT, max(1, round(_HELD_OUT_SHARE * len(members))))
-        return cls(members[held:], members[:held], unreadable)
+        return cls(members[held:], members[:held], sorted(unreadable))
 
     def digest(self) -> str:
         hashed = hashlib.sha256()
@@ -72,7 +79,7 @@ class Collection:
         return hashed.hexdigest()
 
 
-def _items(images: Images) -> Iterator[Source | str | os.PathLike[str]]:
+def _items(images: Images) -> Iterator[_Item]:
     if not isinstance(images, str | os.PathLike):
         if not isinstance(images, Iterable):
             raise TrainingError("Training needs a folder, or a list of images, arrays or paths.")
@@ -91,7 +98,7 @@ def _is_one_image(array: np.ndarray) -> bool:
     return array.dtype != object and (array.ndim < 3 or (array.ndim == 3 and array.shape[2] <= 4))
 
 
-def _read(item: Source | str | os.PathLike[str], random: np.random.Generator) -> Member:
+def _read(item: _Item, random: np.random.Generator) -> Member:
     pixels, layout = to_pixels(open_image(item) if isinstance(item, str | os.PathLike) else item)
     top, left = (
         32 * random.integers(max(0, side - _LARGEST_SIDE) // 32 + 1) for side in pixels.shape[:2]
