@@ -2,29 +2,23 @@
 
 Every row starts from `photo`, takes its change, and trains for the same rounds on the same crops,
 so that the other parts can make up for it. The first row only trains. Figures are BD-rates by PSNR
-against that row, from real files, at the default effort.
+against that row, from real files, at the default effort but with the filter never skipped.
 """
 
 import argparse
 from pathlib import Path
-from statistics import fmean
 from unittest.mock import patch
 
 import controls
 import numpy as np
-from controls import Control
+from controls import Control, curves_of, mean_bd_rate, read_samples
 
 from tcodec.codec.colour import Transform
 from tcodec.codec.effort import EFFORTS
 from tcodec.codec.machine import machine_of
-from tcodec.codec.sources import open_image
 from tcodec.codec.steps import step_index
 from tcodec.dictionary import Dictionary, resolve
-from tcodec.evaluation.bdrate import bd_rate
-from tcodec.evaluation.curves import sweep
 from tcodec.evaluation.samples import Sample
-from tcodec.evaluation.subject import Subject
-from tcodec.files import find_images
 from tcodec.training.collection import Collection
 from tcodec.training.format import FIRST_BANK, SIDES
 from tcodec.training.trace import Example, Records, code_example
@@ -74,19 +68,18 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=6)
     arguments = parser.parse_args()
     members = Collection.gather(arguments.training, np.random.default_rng(0)).members
-    samples = [Sample.of(open_image(path)) for path in find_images(arguments.images)]
+    samples = read_samples(arguments.images)
     photo = resolve("photo")
     print_shares(photo, samples)
     print("\n| Change | Bytes |\n|---|--:|")
     whole = None
     for title, control in ROWS.items():
         arrays = control.train(dict(photo.arrays), members, True, arguments.rounds, 2.5e6)
-        subject = Subject(Dictionary("patches", arrays))
-        with patch.dict(EFFORTS, {5: EFFORTS[5]._replace(mrnsd_steps=control.mrnsd_steps)}):
-            curves = [sweep(subject, sample).rates() for sample in samples]
+        effort = EFFORTS[5]._replace(mrnsd_steps=control.mrnsd_steps, filter_gain=0)
+        with patch.dict(EFFORTS, {5: effort}):
+            curves = curves_of(arrays, samples)
         whole = whole or curves
-        changes = [bd_rate(*pair) for pair in zip(whole, curves, strict=True)]
-        print(f"| {title} | {fmean(c for c in changes if c is not None):+.1f}% |", flush=True)
+        print(f"| {title} | {mean_bd_rate(whole, curves):+.1f}% |", flush=True)
 
 
 if __name__ == "__main__":

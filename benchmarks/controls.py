@@ -1,13 +1,22 @@
-"""Dictionaries with a part taken out or exchanged, and a way to train them alike."""
+"""Dictionaries with a part taken out or exchanged, and a way to train and measure them alike."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import cycle
+from pathlib import Path
+from statistics import fmean
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from tcodec.codec.effort import EFFORTS
+from tcodec.codec.sources import open_image
+from tcodec.dictionary import Dictionary
+from tcodec.evaluation.bdrate import RateCurve, bd_rate
+from tcodec.evaluation.curves import sweep
+from tcodec.evaluation.samples import Sample
+from tcodec.evaluation.subject import Subject
+from tcodec.files import find_images
 from tcodec.training import format as f
 from tcodec.training.collection import Member
 from tcodec.training.format import Arrays
@@ -90,3 +99,17 @@ class Control:
                 learner.run_round(examples, Stage(done / rounds, False, search), random, 1)
         self.hold(learner)
         return self.change(start) | learner.arrays()
+
+
+def read_samples(folder: Path) -> list[Sample]:
+    return [Sample.of(open_image(path)) for path in find_images(folder)]
+
+
+def curves_of(arrays: Arrays, samples: list[Sample]) -> list[RateCurve]:
+    subject = Subject(Dictionary("patches", arrays))
+    return [sweep(subject, sample).rates() for sample in samples]
+
+
+def mean_bd_rate(anchors: list[RateCurve], curves: list[RateCurve]) -> float:
+    changes = (bd_rate(*pair) for pair in zip(anchors, curves, strict=True))
+    return fmean(change for change in changes if change is not None)

@@ -6,19 +6,12 @@ train for the same rounds, with the restoration filter left as it is.
 
 import argparse
 from pathlib import Path
-from statistics import fmean
 
 import numpy as np
-from controls import Control, with_matrix_banks
+from controls import Control, curves_of, mean_bd_rate, read_samples, with_matrix_banks
 from matplotlib.figure import Figure
 
-from tcodec.codec.sources import open_image
-from tcodec.dictionary import Dictionary, resolve
-from tcodec.evaluation.bdrate import bd_rate
-from tcodec.evaluation.curves import sweep
-from tcodec.evaluation.samples import Sample
-from tcodec.evaluation.subject import Subject
-from tcodec.files import find_images
+from tcodec.dictionary import resolve
 from tcodec.training.collection import Collection
 
 KINDS = {"tensor banks": Control(), "matrix banks": Control(with_matrix_banks)}
@@ -33,9 +26,9 @@ def main() -> None:
     arguments = parser.parse_args()
     collection = Collection.gather(arguments.training, np.random.default_rng(0))
     members = collection.members + collection.held_out
-    samples = [Sample.of(open_image(path)) for path in find_images(arguments.images)]
+    samples = read_samples(arguments.images)
     photo = resolve("photo")
-    baseline = [sweep(Subject(photo), sample).rates() for sample in samples]
+    baseline = curves_of(dict(photo.arrays), samples)
     counts = np.geomspace(10, len(members), 4).round().astype(int)
 
     figure = Figure(figsize=(5.5, 3.6), layout="constrained")
@@ -46,10 +39,7 @@ def main() -> None:
             arrays = control.train(
                 dict(photo.arrays), members[:count], False, arguments.rounds, 1.5e6
             )
-            subject = Subject(Dictionary("patches", arrays))
-            curves = (sweep(subject, sample).rates() for sample in samples)
-            changes = map(bd_rate, baseline, curves)
-            gains.append(fmean(change for change in changes if change is not None))
+            gains.append(mean_bd_rate(baseline, curves_of(arrays, samples)))
             print(f"{title}, {count} images: {gains[-1]:+.1f}%", flush=True)
         axes.semilogx(counts, gains, "o-", label=title)
     axes.set_xticks(counts, map(str, counts))

@@ -1,7 +1,5 @@
 """A dictionary made from formulas, for training from nothing. It fixes the sizes of all parts."""
 
-from typing import Literal
-
 import numpy as np
 from scipy import fft
 
@@ -10,8 +8,6 @@ from tcodec.training.expectations import band_columns, geometric_tables, to_freq
 from tcodec.training.format import Arrays, into, to_fixed
 from tcodec.training.predictors import factorise
 from tcodec.training.restoration import random_filter
-
-Atoms = Literal["tensor", "matrix"]
 
 # By side: the predictors, their rank, and the atoms in each tensor bank.
 _SIZES = {4: (32, 8, 16), 8: (32, 16, 32), 16: (32, 24, 16), 32: (16, 24, 16)}
@@ -24,11 +20,11 @@ _FILTERS = {
 }
 
 
-def seed_arrays(random: np.random.Generator, atoms: Atoms = "tensor") -> Arrays:
+def seed_arrays(random: np.random.Generator) -> Arrays:
     arrays = {"levels": to_frequencies(geometric_tables())}
     for side in f.SIDES:
         count, rank, _ = _SIZES[side]
-        banks = _banks(side, atoms, random)
+        banks = _banks(side, random)
         parts = _predictors(side, count, rank) | _bases(side, count) | banks
         arrays |= into(f.folder_of(side), parts | _network(side, count, random))
     for planes, layers in _FILTERS.items():
@@ -102,19 +98,14 @@ def _head(logits: np.ndarray) -> np.ndarray:
     return np.pad(to_fixed(logits, f.LOGIT_ONE)[:, None], ((0, 0), (f.HIDDEN, 0)))
 
 
-def _banks(side: int, atoms: Atoms, random: np.random.Generator) -> Arrays:
-    """Banks of ripples. A matrix bank holds all their shifts."""
+def _banks(side: int, random: np.random.Generator) -> Arrays:
     arrays: Arrays = {}
     count = _SIZES[side][2]
     for k, tube in enumerate(_TUBES):
         ripples = np.array([_ripple(side, i, count, random) for i in range(count)])
-        if atoms == "matrix":
-            ripples = np.concatenate([np.roll(ripples, shift, 2) for shift in range(side)])
         bank = {
             "atoms": to_fixed(ripples if tube == f.HORIZONTAL else ripples.mT, f.ATOM_ONE),
-            "form": np.array(
-                [tube if atoms == "tensor" else f.NO_TUBE, _BANK_SCALE, 5, k // 2], np.int16
-            ),
+            "form": np.array([tube, _BANK_SCALE, 5, k // 2], np.int16),
             "shifts": np.zeros((count, side), np.int16),
             "count": _head(-0.5 * np.arange(_MOST_ENTRIES)),
             "atom": _head(np.zeros(count)),

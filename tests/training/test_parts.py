@@ -1,3 +1,6 @@
+import runpy
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -81,9 +84,10 @@ def test_a_filter_grown_for_alpha_loads(arrays):
     patches.Machine(arrays | {f"filter4/{name}": array for name, array in grown.items()})
 
 
-@pytest.mark.parametrize("atoms", ["tensor", "matrix"])
-def test_refitting_banks_and_predictors_lowers_their_error(grey, atoms):
-    arrays = seed_arrays(np.random.default_rng(0), atoms)
+@pytest.mark.parametrize("change", ["unchanged", "with_matrix_banks"])
+def test_refitting_banks_and_predictors_lowers_their_error(grey, change):
+    controls = runpy.run_path(Path(__file__).parents[2] / "benchmarks" / "controls.py")
+    arrays = controls[change](seed_arrays(np.random.default_rng(0)))
     records = Records([code_example(patches.Machine(arrays), grey[1], EFFORTS[9])], 1)
     predictors = Predictors(under(arrays, "8x8"))
     residuals = predictors.residuals(records)
