@@ -188,7 +188,10 @@ class SparseSearch {
       for (int i = count_ - 1, live = count_; i >= 0; i--) {
         const float wanted = values_[i] + left_[entries_[i]];
         const float price = entry_prices_[i] + place_price(live);
-        const int below = int(std::clamp(std::fabs(wanted) / unit_ - lift_, 1.f, float(MAX_LEVEL)));
+        // Atoms far longer than 1 make the pursuit diverge, so this may be NaN, and then no level
+        // costs less than none.
+        const float exact = std::fabs(wanted) / unit_ - lift_;
+        const int below = exact > 1 ? int(std::min(exact, float(MAX_LEVEL))) : 1;
         int best = 0;
         float least = wanted * wanted;
         for (int size : {below, below + 1}) {
