@@ -19,7 +19,7 @@ demo: .venv/with-eval
 	$(BIN)/tcodec eval $(DEMO)/photos -o $(DEMO)
 
 test: .venv/with-test
-	$(BIN)/pytest
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal
 
 # On a wheel, as users get it: an editable install's import hook would add to the start-up time.
 bench: $(BIN)/pip

@@ -41,6 +41,7 @@ REWRITES = [
     (r"(--steps |steps=)\d+", r"\g<1>1"),
     (r"tcodec train (?!.*--(minutes|steps))", "tcodec train --steps 1 "),
     (r"(tcodec\.train\((?!.*(minutes|steps)=).*)\)", r"\1, steps=1)"),
+    (r"tcodec deblur (?=.*--method printed)", r"\g<0>--iterations 5 "),
     (r"tcodec reproduce(?!.*--quick)", "tcodec reproduce --quick"),
     (r"python benchmarks/(speed|small|threads|large)\.py", r"\g<0> --quick"),
     (r"python benchmarks/(?!speed|small|threads|large)\w+\.py", r"\g<0> --help"),
