@@ -38,7 +38,7 @@ def decode_tiles(
 
     columns = _touched(region.left, region.right, len(rows[0]))
     needed = _touched(region.top, region.bottom, len(rows))
-    per_strip = -(-_TILES_PER_THREAD * (threads - 1) // len(columns)) or 1
+    per_strip = -(-_TILES_PER_THREAD * threads // len(columns)) if threads > 1 else 1
     strip, done = None, region.top
     writes: list[Callable[[], None]] = []
     for start in range(0, len(needed), per_strip):
