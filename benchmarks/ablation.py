@@ -13,12 +13,12 @@ import controls
 import numpy as np
 from controls import Control, curves_of, mean_bd_rate, read_samples
 
-from tcodec.codec.colour import Transform
-from tcodec.codec.effort import EFFORTS
-from tcodec.codec.machine import machine_of
-from tcodec.codec.steps import step_index
 from tcodec.dictionary import Dictionary, resolve
 from tcodec.evaluation.samples import Sample
+from tcodec.methods.patches.colour import Transform
+from tcodec.methods.patches.effort import EFFORTS
+from tcodec.methods.patches.model import machine_of
+from tcodec.methods.patches.steps import step_index
 from tcodec.training.collection import Collection
 from tcodec.training.format import FIRST_BANK, SIDES
 from tcodec.training.trace import Example, Records, code_example

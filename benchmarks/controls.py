@@ -9,14 +9,14 @@ from statistics import fmean
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from tcodec.codec.effort import EFFORTS
-from tcodec.codec.sources import open_image
 from tcodec.dictionary import Dictionary
 from tcodec.evaluation.bdrate import RateCurve, bd_rate
 from tcodec.evaluation.curves import sweep
 from tcodec.evaluation.samples import Sample
 from tcodec.evaluation.subject import Subject
 from tcodec.files import find_images
+from tcodec.methods.patches.effort import EFFORTS
+from tcodec.pipeline.sources import open_image
 from tcodec.training import format as f
 from tcodec.training.collection import Member
 from tcodec.training.format import Arrays

@@ -8,7 +8,6 @@ from harness import ROOT
 from matplotlib.figure import Figure
 from PIL import Image
 
-from tcodec.codec.distortion import psnr
 from tcodec.dictionary import resolve
 from tcodec.evaluation.curves import as_pixels
 from tcodec.evaluation.peers import DefaultAvif, Jpeg, WebP
@@ -17,6 +16,7 @@ from tcodec.evaluation.run import EvalSettings, Evaluation
 from tcodec.evaluation.samples import Sample
 from tcodec.evaluation.sizing import encode_near
 from tcodec.evaluation.subject import Subject
+from tcodec.image.distortion import psnr
 
 BYTES = 11_000
 CROP = np.s_[30:222, 130:322]

@@ -10,11 +10,11 @@ from tcodec.errors import TcodecError
 __all__ = ["Info", "TcodecError", "deblur", "decode", "encode", "info", "train", "verify"]
 
 # Imported on first use, since they need SciPy and most programs only read images.
-_LAZY = {"deblur": "tcodec.deblurring", "train": "tcodec.trainer"}
+_LAZY = {"deblur": "tcodec.deblurring", "train": "tcodec.training.trainer"}
 
 if TYPE_CHECKING:
     from tcodec.deblurring import deblur
-    from tcodec.trainer import train
+    from tcodec.training.trainer import train
 else:
 
     def __getattr__(name: str) -> object:

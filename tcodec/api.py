@@ -8,11 +8,11 @@ from typing import Literal
 import numpy as np
 from PIL import Image
 
-from tcodec.codec import decoder
-from tcodec.codec.options import EncodeOptions
 from tcodec.container.chunks import Chunk
 from tcodec.container.metadata import Metadata, from_chunks
 from tcodec.errors import DictionaryError
+from tcodec.pipeline import decoder
+from tcodec.pipeline.options import EncodeOptions
 
 # The encoder is imported when called, so that a program which only reads images starts quickly.
 
@@ -69,8 +69,8 @@ def encode(
         strip: leave out the metadata that does not affect the look.
         threads: the most to use; by default, one for each core. The bytes do not depend on it.
     """
-    from tcodec.codec.encoder import encode_picture
-    from tcodec.codec.modes import to_picture
+    from tcodec.imagefiles.modes import to_picture
+    from tcodec.pipeline.encoder import encode_picture
 
     options = EncodeOptions(
         quality=quality,

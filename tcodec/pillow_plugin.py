@@ -6,12 +6,13 @@ from typing import IO, Any
 
 from PIL import Image, ImageFile, ImagePalette
 
-from tcodec.codec import decoder
-from tcodec.codec.options import EncodeOptions
 from tcodec.container.file import MAGIC, read_header
 from tcodec.container.metadata import from_chunks
 from tcodec.container.mode import Mode
 from tcodec.errors import UnsupportedImageError
+from tcodec.imagefiles import pillow_images
+from tcodec.pipeline import decoder
+from tcodec.pipeline.options import EncodeOptions
 
 
 class TpdImageFile(ImageFile.ImageFile):
@@ -26,13 +27,13 @@ class TpdImageFile(ImageFile.ImageFile):
         assert self.fp is not None
         header = read_header(self.fp)
         self._size = header.width, header.height
-        self._mode = decoder.pillow_mode(header.mode)
+        self._mode = pillow_images.pillow_mode(header.mode)
         self.bits = header.mode.bits
         self.info.update(from_chunks(header.chunks).present())
         if header.mode is Mode.PALETTE:
             palette = decoder.palette_of(header)
             self.palette = ImagePalette.raw("RGB", palette[:, :3].tobytes())
-            self.info.update(decoder.pillow_transparency(palette))
+            self.info.update(pillow_images.pillow_transparency(palette))
 
     # With no tiles listed, ImageFile.Parser collects the whole file before it calls this.
     def load(self) -> Any:
@@ -44,7 +45,7 @@ class TpdImageFile(ImageFile.ImageFile):
                     "tcodec.decode returns them all.",
                     stacklevel=2,
                 )
-            self.im = decoder.to_pillow(picture).im
+            self.im = pillow_images.to_pillow(picture).im
             self.readonly = 0
             super().verify()  # lets go of the file
         return Image.Image.load(self)
@@ -70,9 +71,9 @@ def _accept(prefix: bytes) -> bool:
 
 
 def _save(image: Image.Image, stream: IO[bytes], filename: str | bytes) -> None:
-    from tcodec.codec.encoder import encode_picture
-    from tcodec.codec.modes import to_picture
-    from tcodec.codec.tags import overridden
+    from tcodec.imagefiles.modes import to_picture
+    from tcodec.imagefiles.tags import overridden
+    from tcodec.pipeline.encoder import encode_picture
 
     given = image.encoderinfo
     if appended := list(given.get("append_images") or ()):

@@ -43,8 +43,8 @@ def test_decoding_imports_no_heavy_library(photograph):
         [sys.executable, "-c", script], input=tcodec.encode(photograph), capture_output=True
     )
     modules = set(done.stdout.decode().split())
-    assert "tcodec.codec.lossy" in modules, done.stderr
-    assert not modules & {"scipy", "rich", "click", "matplotlib", "dask", "tcodec.codec.encoder"}
+    assert "tcodec.methods.patches.coder" in modules, done.stderr
+    assert not modules & {"scipy", "rich", "click", "matplotlib", "dask", "tcodec.pipeline.encoder"}
 
 
 @pytest.mark.parametrize(

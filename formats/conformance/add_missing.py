@@ -17,9 +17,6 @@ from random_dictionary import random_arrays
 
 import tcodec
 from tcodec import dictionary as dictionaries
-from tcodec.codec.layout import Layout, LossySettings, Tune
-from tcodec.codec.methods import BY_DICTIONARY_KIND, coder
-from tcodec.codec.tiles import join_parts, tile_rows
 from tcodec.container.chunks import Chunk, Chunks, write_chunks
 from tcodec.container.file import Header, Method, write_file, write_header
 from tcodec.container.metadata import Metadata, to_chunks
@@ -27,6 +24,9 @@ from tcodec.container.mode import BY_LABEL, Mode
 from tcodec.container.varint import write_varint
 from tcodec.dictionary import Dictionary
 from tcodec.files import write_atomically
+from tcodec.image.layout import Layout, LossySettings, Tune
+from tcodec.methods.table import BY_DICTIONARY_KIND, coder
+from tcodec.methods.tiles import join_parts, tile_rows
 
 HERE = Path(__file__).resolve().parent
 BUNDLED = Path(dictionaries.__file__).with_name("bundled")

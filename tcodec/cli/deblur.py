@@ -13,14 +13,14 @@ from PIL import Image
 
 from tcodec.cli import streams
 from tcodec.cli.progress import progress_bar
-from tcodec.codec import outputs
-from tcodec.codec.encoder import encode_picture
-from tcodec.codec.modes import to_picture, to_pixels
-from tcodec.codec.options import EncodeOptions
-from tcodec.codec.picture import Picture
-from tcodec.codec.sources import open_image
-from tcodec.codec.tags import orientation
 from tcodec.errors import OptionError
+from tcodec.image.picture import Picture
+from tcodec.imagefiles import outputs
+from tcodec.imagefiles.modes import to_picture, to_pixels
+from tcodec.imagefiles.tags import orientation
+from tcodec.pipeline.encoder import encode_picture
+from tcodec.pipeline.options import EncodeOptions
+from tcodec.pipeline.sources import open_image
 
 
 @click.command("deblur")

@@ -5,10 +5,11 @@ from pathlib import Path
 import click
 
 from tcodec.cli import streams
-from tcodec.codec import decoder, outputs
-from tcodec.codec.layout import Box
-from tcodec.codec.options import DecodeOptions
 from tcodec.errors import OptionError
+from tcodec.image.layout import Box
+from tcodec.imagefiles import outputs
+from tcodec.pipeline import decoder
+from tcodec.pipeline.options import DecodeOptions
 
 
 def _region(text: str | None) -> tuple[int, int, int, int] | None:

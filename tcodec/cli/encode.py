@@ -6,11 +6,11 @@ from typing import Any, get_args
 import click
 
 from tcodec.cli import streams
-from tcodec.codec.encoder import encode_picture
-from tcodec.codec.layout import Tune
-from tcodec.codec.modes import to_picture
-from tcodec.codec.options import DEFAULT_QUALITY, EFFORTS, EncodeOptions
-from tcodec.codec.sources import open_image
+from tcodec.image.layout import Tune
+from tcodec.imagefiles.modes import to_picture
+from tcodec.pipeline.encoder import encode_picture
+from tcodec.pipeline.options import DEFAULT_QUALITY, EFFORTS, EncodeOptions
+from tcodec.pipeline.sources import open_image
 
 
 @click.command("encode", context_settings={"show_default": True})

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table
 
 from tcodec.cli.progress import progress_bar
-from tcodec.codec.layout import LossySettings, Tune
+from tcodec.image.layout import LossySettings, Tune
 
 
 @click.command("eval")

@@ -8,14 +8,14 @@ from typing import Literal
 
 import click
 
-from tcodec.batch.conversions import Decoding, Encoding
-from tcodec.batch.driver import Totals, count_files, run_job
-from tcodec.batch.job import Job, Outcome
-from tcodec.batch.storage import LocalTree, open_tree
+from tcodec.archive.conversions import Decoding, Encoding
+from tcodec.archive.driver import Totals, count_files, run_job
+from tcodec.archive.job import Job, Outcome
+from tcodec.archive.storage import LocalTree, open_tree
 from tcodec.cli.progress import progress_bar
 from tcodec.cli.streams import STANDARD, printable
-from tcodec.codec.options import DecodeOptions, EncodeOptions
 from tcodec.errors import OptionError
+from tcodec.pipeline.options import DecodeOptions, EncodeOptions
 
 # Every failure goes to standard error; only the JSON report's list is cut, to bound its memory.
 _LISTED_FAILURES = 1000

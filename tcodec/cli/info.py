@@ -6,7 +6,7 @@ import click
 
 from tcodec import api
 from tcodec.cli import streams
-from tcodec.codec.tags import orientation
+from tcodec.imagefiles.tags import orientation
 
 
 @click.command("info")

@@ -54,10 +54,10 @@ def command(
     After an interruption, the same command resumes.
     """
     from tcodec.dictionary import add, check_name
-    from tcodec.trainer import train_and_measure
     from tcodec.training.admm import AdmmSettings, train_admm
     from tcodec.training.collection import Collection
     from tcodec.training.run import Budget
+    from tcodec.training.trainer import train_and_measure
 
     budget = Budget(minutes, steps, seed)
     if start and from_nothing:

@@ -8,8 +8,6 @@ from itertools import islice, pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tcodec.codec.grid_atoms import unit_atoms
-from tcodec.codec.layout import Box
 from tcodec.deblurring import printed, splitting
 from tcodec.deblurring.blur import Blur, Boundary
 from tcodec.deblurring.noise import estimate_noise
@@ -17,6 +15,8 @@ from tcodec.deblurring.psf import normalise, trim
 from tcodec.deblurring.settings import DeblurSettings
 from tcodec.dictionary import resolve
 from tcodec.errors import OptionError, UnsupportedImageError
+from tcodec.image.layout import Box
+from tcodec.methods.grid.atoms import unit_atoms
 
 Progress = Callable[[float], object]
 

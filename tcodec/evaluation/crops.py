@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import uniform_filter
 
-from tcodec.codec.distortion import psnr
-from tcodec.codec.layout import Box
-from tcodec.codec.sources import open_image
 from tcodec.evaluation.curves import Codec, as_pixels
 from tcodec.evaluation.results import ImageResult
 from tcodec.evaluation.samples import Sample
 from tcodec.evaluation.sizing import encode_near
+from tcodec.image.distortion import psnr
+from tcodec.image.layout import Box
+from tcodec.pipeline.sources import open_image
 
 _SIDE = 144
 # A codec whose smallest point is this far above the others' cannot be shown at a telling size.

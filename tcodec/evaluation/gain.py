@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcodec.codec.distortion import psnr
-from tcodec.codec.layout import LossySettings
-from tcodec.codec.modes import Source
 from tcodec.dictionary import Dictionary
 from tcodec.evaluation.bdrate import bd_rate
 from tcodec.evaluation.curves import as_pixels, sweep
 from tcodec.evaluation.peers import Avif, Jpeg2000, Peer, one_thread
 from tcodec.evaluation.samples import Sample
 from tcodec.evaluation.subject import Subject
+from tcodec.image.distortion import psnr
+from tcodec.image.layout import LossySettings
+from tcodec.imagefiles.modes import Source
 
 
 @dataclass(frozen=True)

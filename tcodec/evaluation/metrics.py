@@ -8,8 +8,8 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from tcodec.codec.distortion import psnr
-from tcodec.codec.layout import Layout
+from tcodec.image.distortion import psnr
+from tcodec.image.layout import Layout
 
 METRICS = {"psnr": "PSNR", "ssim": "SSIM", "ms-ssim": "MS-SSIM"}
 

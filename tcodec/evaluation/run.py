@@ -5,8 +5,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from tcodec.codec.layout import LossySettings, Tune
-from tcodec.codec.sources import open_image
 from tcodec.dictionary import Dictionary, resolve
 from tcodec.errors import OptionError, TcodecError
 from tcodec.evaluation.cache import cached_sweep
@@ -17,6 +15,8 @@ from tcodec.evaluation.results import ImageResult, Problem, Results, Setup
 from tcodec.evaluation.samples import Sample
 from tcodec.evaluation.subject import tunings
 from tcodec.files import find_images
+from tcodec.image.layout import LossySettings, Tune
+from tcodec.pipeline.sources import open_image
 
 _BASELINE = "photo"
 

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from PIL import Image
 
-from tcodec.codec.layout import Layout
-from tcodec.codec.modes import Source, to_pixels
+from tcodec.image.layout import Layout
+from tcodec.imagefiles.modes import Source, to_pixels
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tcodec.codec.decoder import decode_array
-from tcodec.codec.encoder import encode_picture
-from tcodec.codec.layout import LossySettings, Tune
-from tcodec.codec.modes import to_picture
-from tcodec.codec.options import EncodeOptions
 from tcodec.dictionary import Dictionary
 from tcodec.evaluation.curves import DEEP_RATES, Ladder, single_pixels
 from tcodec.evaluation.metrics import METRICS
 from tcodec.evaluation.samples import Sample
+from tcodec.image.layout import LossySettings, Tune
+from tcodec.imagefiles.modes import to_picture
+from tcodec.pipeline.decoder import decode_array
+from tcodec.pipeline.encoder import encode_picture
+from tcodec.pipeline.options import EncodeOptions
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from tcodec.codec.grid_atoms import ATOM_PEAK, MAX_ATOMS_PER_ROW, MAX_SIDE
-from tcodec.codec.modes import Source, to_pixels
 from tcodec.dictionary import Dictionary
 from tcodec.errors import OptionError, TrainingError
+from tcodec.imagefiles.modes import Source, to_pixels
+from tcodec.methods.grid.atoms import ATOM_PEAK, MAX_ATOMS_PER_ROW, MAX_SIDE
 from tcodec.training.admm_solver import admm_iterates
 
 # The patches hold this many samples in all. An iteration's time grows in step with it.

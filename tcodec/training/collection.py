@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from tcodec.codec.layout import Layout
-from tcodec.codec.modes import Source, to_pixels
-from tcodec.codec.sources import open_image
 from tcodec.errors import TcodecError, TrainingError
 from tcodec.files import find_images
+from tcodec.image.layout import Layout
+from tcodec.imagefiles.modes import Source, to_pixels
+from tcodec.pipeline.sources import open_image
 
 _Item = Source | str | os.PathLike[str]
 Images = str | os.PathLike[str] | Iterable[_Item]

@@ -3,9 +3,9 @@
 import numpy as np
 from PIL import Image
 
-from tcodec.codec.colour import Transform
-from tcodec.codec.layout import Layout
-from tcodec.codec.steps import masking_offsets, step_index
+from tcodec.image.layout import Layout
+from tcodec.methods.patches.colour import Transform
+from tcodec.methods.patches.steps import masking_offsets, step_index
 from tcodec.training.trace import Example
 
 _CROP = 256  # many small crops show more of a collection than a few large ones

@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from tcodec.codec.effort import EFFORTS, Effort
-from tcodec.codec.tiles import map_threads, run_all
+from tcodec.methods.patches.effort import EFFORTS, Effort
+from tcodec.methods.tiles import map_threads, run_all
 from tcodec.native import patches
 from tcodec.training.banks import Bank
 from tcodec.training.context import ContextNetwork

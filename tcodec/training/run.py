@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from tcodec.codec.machine import machine_of
 from tcodec.dictionary import Dictionary, from_bytes, registry, to_bytes
 from tcodec.errors import DictionaryError, OptionError
 from tcodec.files import write_atomically
+from tcodec.methods.patches.model import machine_of
 from tcodec.training.collection import Collection, Member
 from tcodec.training.examples import draw_example
 from tcodec.training.learner import Learner, Stage

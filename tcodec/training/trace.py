@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tcodec.codec.canvas import Canvas
-from tcodec.codec.effort import Effort
+from tcodec.methods.patches.effort import Effort
+from tcodec.methods.patches.planes import Canvas
 from tcodec.native import patches
 from tcodec.training.format import (
     EMBEDDINGS,

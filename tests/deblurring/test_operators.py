@@ -6,7 +6,6 @@ from numpy.testing import assert_allclose
 from PIL import Image, ImageOps
 from scipy import fft, ndimage, signal
 
-from tcodec.codec.grid_atoms import unit_atoms
 from tcodec.deblurring import psf
 from tcodec.deblurring.blur import Blur
 from tcodec.deblurring.mixture import bundled_mixture
@@ -16,6 +15,7 @@ from tcodec.deblurring.preconditioner import cross_validated_cutoff, singular_va
 from tcodec.deblurring.regularisers import roughness
 from tcodec.deblurring.synthesis import Synthesis
 from tcodec.dictionary import resolve
+from tcodec.methods.grid.atoms import unit_atoms
 
 sides = st.integers(1, 6)
 quick = settings(max_examples=30, deadline=None)

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from tcodec.codec import machine
+from tcodec.methods.patches import model as machine
 from tcodec.native import BUILDS
 
 FORMATS = Path(__file__).resolve().parents[2] / "formats"

@@ -5,13 +5,13 @@ import pytest
 
 import tcodec
 import tcodec.dictionary
-from tcodec.codec.layout import Layout
-from tcodec.codec.tiles import join_parts, tile_rows
 from tcodec.container.file import Header, Method, write_file, write_header
 from tcodec.container.mode import BY_CODE, Mode
 from tcodec.container.varint import write_varint
 from tcodec.dictionary import Dictionary, to_bytes
 from tcodec.errors import DictionaryError
+from tcodec.image.layout import Layout
+from tcodec.methods.tiles import join_parts, tile_rows
 
 
 @pytest.fixture(scope="module")

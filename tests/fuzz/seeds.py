@@ -6,12 +6,12 @@ from functools import cache
 from pathlib import Path
 
 from tcodec import dictionary as dictionaries
-from tcodec.codec import decoder
-from tcodec.codec.colour import Transform
-from tcodec.codec.layout import Layout
-from tcodec.codec.tiles import split_parts, tile_rows
 from tcodec.container.file import Method
 from tcodec.dictionary import Dictionary
+from tcodec.image.layout import Layout
+from tcodec.methods.patches.colour import Transform
+from tcodec.methods.tiles import split_parts, tile_rows
+from tcodec.pipeline import decoder
 
 ROOT = Path(__file__).resolve().parents[2]
 CONFORMANCE = ROOT / "formats" / "conformance"

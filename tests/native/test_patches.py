@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 from PIL import Image
 
 from tcodec import native
-from tcodec.codec.colour import Transform, decoding_rows
-from tcodec.codec.effort import EFFORTS
-from tcodec.codec.layout import Layout
-from tcodec.codec.steps import masking_offsets
 from tcodec.dictionary import resolve
+from tcodec.image.layout import Layout
+from tcodec.methods.patches.colour import Transform, decoding_rows
+from tcodec.methods.patches.effort import EFFORTS
+from tcodec.methods.patches.steps import masking_offsets
 from tcodec.native import patches
 from tcodec.tensor.algebra import t_product, t_transpose
 from tcodec.tensor.mrnsd import mrnsd

@@ -4,10 +4,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tcodec.codec.colour import Transform, decoding_rows
-from tcodec.codec.effort import EFFORTS
-from tcodec.codec.layout import Layout
 from tcodec.dictionary import resolve
+from tcodec.image.layout import Layout
+from tcodec.methods.patches.colour import Transform, decoding_rows
+from tcodec.methods.patches.effort import EFFORTS
 from tcodec.native import patches
 from tcodec.training.banks import Bank
 from tcodec.training.format import ACTIVATION_ONE, FIRST_BANK, step_size, under

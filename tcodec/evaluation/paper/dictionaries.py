@@ -10,9 +10,9 @@ from typing import Literal
 
 import numpy as np
 
-from tcodec.codec.grid_atoms import unit_atoms
 from tcodec.dictionary import resolve
 from tcodec.files import write_atomically
+from tcodec.methods.grid.atoms import unit_atoms
 from tcodec.tensor.algebra import block_circulant, unfold
 from tcodec.training.admm import AdmmSettings, bumps, learn_atoms, sample_patches
 

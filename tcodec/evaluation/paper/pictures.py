@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from tcodec.codec.modes import to_pixels
-from tcodec.codec.sources import open_image
 from tcodec.errors import MissingExtraError, OptionError, TcodecError
 from tcodec.files import find_images
+from tcodec.imagefiles.modes import to_pixels
+from tcodec.pipeline.sources import open_image
 
 # In the order of their parts: the first three are those of the three deblurring examples.
 _SAMPLES = (

@@ -1,0 +1,28 @@
+"""What the driver asks of a set of workers."""
+
+from typing import NamedTuple, Protocol
+
+from tcodec.archive.job import Outcome
+from tcodec.dictionary import Dictionary
+
+
+class Reply(NamedTuple):
+    """The outcomes of the first files of a batch; None if its worker died."""
+
+    names: list[str]
+    outcomes: list[Outcome] | None
+
+
+class Workers(Protocol):
+    def has_room(self) -> bool:
+        """Whether another batch would soon be started."""
+
+    def submit(self, names: list[str]) -> None: ...
+
+    def collect(self) -> Reply:
+        """Wait for any submitted batch."""
+
+    def send(self, dictionary: Dictionary) -> None:
+        """Give a dictionary to every worker, present and future."""
+
+    def close(self) -> None: ...

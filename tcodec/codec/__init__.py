@@ -1,1 +1,0 @@
-"""Pixels to payloads and back: modes, colour, tiles, rate control and the coding methods."""

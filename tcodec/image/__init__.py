@@ -1,0 +1,1 @@
+"""Pixels in memory: their layout, and how far two images differ."""

@@ -1,0 +1,1 @@
+"""Other image formats: reading, writing and metadata."""

@@ -1,0 +1,1 @@
+"""The coding methods: one table, and a folder for each."""

@@ -1,0 +1,1 @@
+"""Method 3: an image of one colour."""

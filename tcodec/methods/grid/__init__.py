@@ -1,0 +1,1 @@
+"""Method 1: the published pipeline as a codec."""

@@ -1,0 +1,1 @@
+"""Method 2: lossless coding by context mixing."""

@@ -1,0 +1,1 @@
+"""Method 0: predicted patches with learned atoms."""

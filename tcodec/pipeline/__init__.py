@@ -1,0 +1,1 @@
+"""From pictures to files and back: options, the choice of method, and rate control."""

@@ -1,0 +1,144 @@
+"""From a picture to a .tpd file: the choice of method, and the goal that the caller set."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+from tcodec import dictionary as dictionaries
+from tcodec.container.chunks import Chunk
+from tcodec.container.file import CHECKSUM_BYTES, Header, Method, write_file, write_header
+from tcodec.container.metadata import to_chunks
+from tcodec.container.mode import Mode
+from tcodec.errors import TargetError
+from tcodec.image.distortion import psnr
+from tcodec.image.layout import LossySettings
+from tcodec.image.picture import Picture
+from tcodec.imagefiles.tags import stripped
+from tcodec.methods.flat import coder as flat
+from tcodec.methods.table import BY_DICTIONARY_KIND, coder
+from tcodec.pipeline import rate
+from tcodec.pipeline.lossless_estimate import lossless_floor
+from tcodec.pipeline.options import DEFAULT_QUALITY, EncodeOptions, thread_count
+
+# Above this quality a lossless file may be the smaller even for a photograph.
+_NEAR_LOSSLESS = 100
+
+
+def encode_picture(picture: Picture, options: EncodeOptions) -> bytes:
+    if options.strip:
+        picture = replace(picture, metadata=stripped(picture.metadata))
+    if options.lossless:
+        return _exact_file(picture, options)
+    candidates = _Candidates(picture, options)
+    if options.max_bytes is not None:
+        return _within_size(candidates, int(options.max_bytes))
+    if candidates.always_exact or options.psnr == math.inf:
+        return candidates.exact
+    if options.psnr is not None:
+        return _above_psnr(candidates, float(options.psnr))
+    quality = DEFAULT_QUALITY if options.quality is None else float(options.quality)
+    return candidates.or_exact(candidates.lossy(quality), quality)
+
+
+class _Candidates:
+    """The files that a picture can become when loss is allowed."""
+
+    def __init__(self, picture: Picture, options: EncodeOptions) -> None:
+        self.options = options
+        self.threads = thread_count(options.threads)
+        self.dictionary = dictionaries.resolve(options.dictionary)
+        self.method = BY_DICTIONARY_KIND[self.dictionary.kind]
+        self.picture = picture.continuous()
+        # A palette is looked up for both, so that the mode does not depend on which file wins.
+        self.exact_picture = picture if picture.mode is Mode.BILEVEL else self.picture
+        self.always_exact = picture.mode is Mode.BILEVEL or flat.is_flat(self.picture.pixels)
+
+    @cached_property
+    def exact(self) -> bytes:
+        return _exact_file(self.exact_picture, self.options)
+
+    @cached_property
+    def header(self) -> bytes:
+        embedded = dictionaries.to_bytes(self.dictionary) if self.options.embed_dictionary else b""
+        return _header(self.picture, self.method, self.dictionary.id, embedded)
+
+    def lossy(self, quality: float) -> bytes:
+        options, picture = self.options, self.picture
+        alpha_quality = None if options.alpha_quality is None else float(options.alpha_quality)
+        settings = LossySettings(quality, alpha_quality, int(options.effort), options.tune)
+        payload = coder(self.method).encode(
+            picture.pixels, picture.layout, self.dictionary, settings, self.threads
+        )
+        return write_file(self.header, payload)
+
+    def psnr(self, data: bytes) -> float:
+        layout = self.picture.layout
+        payload = memoryview(data)[len(self.header) : -CHECKSUM_BYTES]
+        pixels = coder(self.method).decode(
+            payload, layout, self.dictionary, layout.box, self.threads
+        )
+        return psnr(self.picture.pixels, pixels, layout)
+
+    def exact_may_match(self, size: int, quality: float = 0) -> bool:
+        """Whether the exact file has a chance against a lossy one of `size` bytes."""
+        if self.method is Method.GRID:  # chosen to see that method, not to save bytes
+            return False
+        payload = size - len(self.header)
+        return quality > _NEAR_LOSSLESS or payload >= lossless_floor(self.picture.pixels)
+
+    def or_exact(self, data: bytes, quality: float) -> bytes:
+        if self.exact_may_match(len(data), quality) and len(self.exact) <= len(data):
+            return self.exact
+        return data
+
+
+def _within_size(candidates: _Candidates, max_bytes: int) -> bytes:
+    promising = candidates.always_exact or candidates.exact_may_match(max_bytes)
+    if promising and len(candidates.exact) <= max_bytes:
+        return candidates.exact
+    layout = candidates.picture.layout
+    trial = rate.fit_size(candidates.lossy, max_bytes, layout.width * layout.height)
+    fits = len(trial.data) <= max_bytes
+    promising = not fits or candidates.exact_may_match(max_bytes, trial.quality)
+    if promising and len(candidates.exact) <= max_bytes:
+        return candidates.exact
+    if fits:
+        return trial.data
+    smallest = min(len(trial.data), len(candidates.exact))
+    options, picture = candidates.options, candidates.picture
+    remedies = {
+        "strip its metadata": stripped(picture.metadata) != picture.metadata,
+        "leave the dictionary out": options.embed_dictionary,
+        "give an alpha quality": picture.mode.alpha and options.alpha_quality is None,
+    }
+    ways_out = ["Allow that many", *(text for text, helps in remedies.items() if helps)]
+    raise TargetError(
+        f"The image does not fit in {max_bytes} bytes: its smallest file has {smallest} bytes. "
+        f"{', '.join(ways_out)}, or scale the image down."
+    )
+
+
+def _above_psnr(candidates: _Candidates, target: float) -> bytes:
+    trial = rate.fit_psnr(candidates.lossy, candidates.psnr, target)
+    return candidates.or_exact(trial.data, trial.quality) if trial.slack >= 0 else candidates.exact
+
+
+def _exact_file(picture: Picture, options: EncodeOptions) -> bytes:
+    method = Method.FLAT if flat.is_flat(picture.pixels) else Method.LOSSLESS
+    header = _header(picture, method)
+    payload = coder(method).encode(
+        picture.pixels, picture.layout, int(options.effort), thread_count(options.threads)
+    )
+    return write_file(header, payload)
+
+
+def _header(
+    picture: Picture, method: Method, dictionary_id: bytes = b"", embedded: bytes = b""
+) -> bytes:
+    chunks = to_chunks(picture.metadata)
+    if picture.palette is not None:
+        chunks[Chunk.PALETTE] = picture.palette.tobytes()
+    if embedded:
+        chunks[Chunk.DICTIONARY] = embedded
+    height, width, _ = picture.pixels.shape
+    return write_header(Header(width, height, picture.mode, method, dictionary_id, chunks))
