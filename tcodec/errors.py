@@ -43,3 +43,7 @@ class TrainingError(TcodecError):
 
 class MissingExtraError(TcodecError, ImportError):
     """A feature needs an optional package that is not installed."""
+
+
+class LossWarning(UserWarning):
+    """Something that the input holds is left out of the output. The message names it."""

@@ -21,6 +21,16 @@ class Chunk(IntEnum):
     GAMMA = 5
     CHROMATICITY = 6
     ASPECT = 7
+    CICP = 8
+    MAX_VALUE = 9
+    PREMULTIPLIED = 10
+    TEXT = 11
+    COMMENTS = 12
+    IPTC = 13
+    PHOTOSHOP = 14
+    EXTENDED_XMP = 15
+    TIFF_TAGS = 16
+    PNG_CHUNKS = 17
     PALETTE = REQUIRED | 1
     DICTIONARY = REQUIRED | 2
 

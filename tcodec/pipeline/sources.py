@@ -15,7 +15,8 @@ from tcodec.errors import LimitError, TcodecError, UnsupportedImageError
 from tcodec.image.picture import Picture
 from tcodec.imagefiles import pillow_images
 from tcodec.imagefiles import source_checks as unseen
-from tcodec.imagefiles.modes import load
+from tcodec.imagefiles.modes import load, to_picture
+from tcodec.imagefiles.source_file import SourceFile
 from tcodec.imagefiles.tags import read_metadata
 from tcodec.pipeline import decoder
 
@@ -29,6 +30,12 @@ _TWO_PASS = {
 }
 _GREY_ALPHA = "LA;16B"
 _PLANAR_CONFIGURATION = 284
+
+
+def read_source(source: str | os.PathLike[str] | IO[bytes]) -> SourceFile:
+    """All that the file holds, with a list of what is left out."""
+    image = open_image(source)
+    return SourceFile(to_picture(image), getattr(image, "format", None) or "")
 
 
 def open_image(source: str | os.PathLike[str] | IO[bytes]) -> Image.Image | Picture:
