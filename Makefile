@@ -4,7 +4,7 @@ PYTHON ?= python3
 IMAGES ?= corpus
 
 BIN := .venv/bin
-BUILD_INPUTS := pyproject.toml CMakeLists.txt $(wildcard tcodec/native/*/*.cpp tcodec/native/*/*.h)
+BUILD_INPUTS := pyproject.toml CMakeLists.txt $(shell find libtpd tcodec/native -name '*.cpp' -o -name '*.h' -o -name CMakeLists.txt)
 DEMO := build/demo
 
 .PHONY: demo test bench lint clean

@@ -17,7 +17,7 @@ from tcodec.dictionary import Dictionary, resolve
 from tcodec.evaluation.samples import Sample
 from tcodec.methods.patches.colour import Transform
 from tcodec.methods.patches.effort import EFFORTS
-from tcodec.methods.patches.model import machine_of
+from tcodec.methods.patches.model import model_of
 from tcodec.methods.patches.steps import step_index
 from tcodec.training.collection import Collection
 from tcodec.training.format import FIRST_BANK, SIDES
@@ -46,7 +46,7 @@ def print_shares(dictionary: Dictionary, samples: list[Sample]) -> None:
             transform = Transform.fit(sample.pixels, sample.layout, False)
             step = round(step_index(quality, transform))
             example = Example(transform.to_planes(sample.pixels), step, None)
-            coded = code_example(machine_of(dictionary), example, EFFORTS[5])
+            coded = code_example(model_of(dictionary), example, EFFORTS[5])
             for size, side in enumerate(SIDES):
                 records = Records([coded], size)
                 tensor = records.kinds >= FIRST_BANK

@@ -5,6 +5,7 @@ import pytest
 from PIL import Image
 
 import tcodec.dictionary
+from tcodec.native import kernels
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -42,3 +43,12 @@ def foreign_dictionary(tmp_path):
         tcodec.dictionary.to_bytes(tcodec.dictionary.Dictionary(photo.kind, arrays, "foreign", 1))
     )
     return path
+
+
+@pytest.fixture(params=kernels.usable())
+def every_instruction_set(request):
+    """Runs a test on each set of kernels that was built and that this processor runs."""
+    before = kernels.current()
+    kernels.use(request.param)
+    yield request.param
+    kernels.use(before)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tcodec.training.expectations import AmplitudeEvidence
+from tcodec.training.expectations import AmplitudeStatistics
 from tcodec.training.format import (
     EMBEDDING_ROWS,
     FEATURE_ONE,
@@ -42,7 +42,7 @@ _MAX_AMPLITUDE_LOGIT = 5
 class _Table:
     """The training rows: first the patches, then the splits."""
 
-    evidence: np.ndarray
+    inputs: np.ndarray
     predictors: np.ndarray
     counts: np.ndarray  # how often each row coded each symbol; an amplitude's credit
     exposures: np.ndarray
@@ -83,18 +83,18 @@ class ContextNetwork:
         }
 
     def amplitudes(self, records: Records, rows: np.ndarray, kind: int) -> np.ndarray:
-        logits = self._forward(records.evidence[rows], records.predictors[rows])[-1]
+        logits = self._forward(records.inputs[rows], records.predictors[rows])[-1]
         logits = logits[:, self.columns[f"{ORTHOGONAL_KINDS[kind]}/amplitudes"]]
         return np.exp2(np.minimum(logits, _MAX_AMPLITUDE_LOGIT))
 
     def update(
         self,
         records: Records,
-        evidence: dict[int, AmplitudeEvidence],
+        statistics: dict[int, AmplitudeStatistics],
         pace: float,
         random: np.random.Generator,
     ) -> None:
-        table = self._tabulate(records, evidence)
+        table = self._tabulate(records, statistics)
         order = np.concatenate([random.permutation(len(table.counts)) for _ in range(_EPOCHS)])
         for start in range(0, min(len(order) - _BATCH // 4, _BATCH * _MOST_STEPS), _BATCH):
             gradients = self._gradients(table, order[start : start + _BATCH])
@@ -105,7 +105,7 @@ class ContextNetwork:
                 optimiser.step(slope, rate / 2 if optimiser.weights is self.input else rate)
                 optimiser.weights -= rate * _DECAY * (optimiser.weights - anchor)
 
-    def _tabulate(self, records: Records, evidence: dict[int, AmplitudeEvidence]) -> _Table:
+    def _tabulate(self, records: Records, statistics: dict[int, AmplitudeStatistics]) -> _Table:
         patches = np.arange(len(records.kinds))
         total = len(patches) + len(records.splits)
         counts = np.zeros((total, len(self.bias)), np.float32)
@@ -124,9 +124,9 @@ class ContextNetwork:
             rows = np.flatnonzero(records.kinds == kind)
             count(f"{name}/last", rows, token_of(records.counts[rows] - 1, LAST_BASES))
             columns = self.columns[f"{name}/amplitudes"]
-            counts[rows, columns] = evidence[kind].credit
+            counts[rows, columns] = statistics[kind].credit
             own = slice(columns.start - self.symbols, columns.stop - self.symbols)
-            exposures[rows, own] = evidence[kind].exposure
+            exposures[rows, own] = statistics[kind].exposure
         for k in range(self.banks):
             rows = np.flatnonzero(records.kinds == FIRST_BANK + k)
             patch, entries, levels = records.sparse_code(rows)
@@ -135,13 +135,13 @@ class ContextNetwork:
             count(f"bank{k}/atom", rows[patch], entries % (atoms.stop - atoms.start))
             count(f"bank{k}/level", rows[patch], token_of(abs(levels) - 1, LEVEL_BASES))
         predictors = np.pad(records.predictors, (0, len(records.splits)))
-        rows = np.concatenate([records.evidence, records.split_evidence])
+        rows = np.concatenate([records.inputs, records.split_inputs])
         return _Table(rows, predictors, counts, exposures)
 
-    def _forward(self, evidence: np.ndarray, predictors: np.ndarray) -> tuple[np.ndarray, ...]:
-        features = from_fixed(evidence[:, :FEATURES], FEATURE_ONE)
-        chosen = np.zeros((len(evidence), EMBEDDING_ROWS), np.float32)
-        np.put_along_axis(chosen, evidence[:, FEATURES:].astype(np.intp), 1, axis=1)
+    def _forward(self, inputs: np.ndarray, predictors: np.ndarray) -> tuple[np.ndarray, ...]:
+        features = from_fixed(inputs[:, :FEATURES], FEATURE_ONE)
+        chosen = np.zeros((len(inputs), EMBEDDING_ROWS), np.float32)
+        np.put_along_axis(chosen, inputs[:, FEATURES:].astype(np.intp), 1, axis=1)
         sums = features @ self.input + chosen @ self.embeddings
         early = np.maximum(sums, 0)
         late = np.maximum(sums + self.embeddings[PREDICTOR_ROW + predictors], 0)
@@ -152,7 +152,7 @@ class ContextNetwork:
 
     def _gradients(self, table: _Table, rows: np.ndarray) -> list[np.ndarray]:
         predictors, counts = table.predictors[rows], table.counts[rows]
-        features, chosen, early, late, logits = self._forward(table.evidence[rows], predictors)
+        features, chosen, early, late, logits = self._forward(table.inputs[rows], predictors)
         odds = np.exp2(logits[:, : self.symbols].clip(-60, 60))
         uses = np.add.reduceat(counts[:, : self.symbols], self.starts, axis=1)
         expected = odds * np.repeat(

@@ -25,7 +25,7 @@ from tcodec.training.format import (
 
 _MAX_MAGNITUDE = 63
 _FLOOR = 8 / 512  # the decoder adds this to μ
-_INERTIA = 12.0  # in coefficients: a weight with little evidence moves little
+_INERTIA = 12.0  # in coefficients: a weight with few observations moves little
 _TABLE_TOTAL = (1 << 15) - 16
 
 
@@ -36,7 +36,7 @@ def band_columns(area: int) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class AmplitudeEvidence:
+class AmplitudeStatistics:
     """A patch's loss is about Σᵣ aᵣ·exposureᵣ − creditᵣ·ln aᵣ."""
 
     exposure: np.ndarray
@@ -59,7 +59,7 @@ class Expectations:
 
     def update(
         self, values: np.ndarray, counts: np.ndarray, amplitudes: np.ndarray, pace: float
-    ) -> AmplitudeEvidence:
+    ) -> AmplitudeStatistics:
         area = len(self.profiles)
         sizes = np.minimum(abs(values[:, :area]), _MAX_MAGNITUDE).astype(np.float32)
         coded = sparse.csr_array(sizes)
@@ -70,7 +70,7 @@ class Expectations:
         means = amplitudes @ self.profiles.T + coded @ band + _FLOOR
         weights = counted / (1 + means)
         surprises = weights * sizes / means
-        evidence = AmplitudeEvidence(
+        statistics = AmplitudeStatistics(
             weights @ self.profiles, amplitudes * (surprises @ self.profiles)
         )
 
@@ -82,7 +82,7 @@ class Expectations:
         found, expected = ((coded.T @ part)[self.where] for part in (surprises, weights))
         self.profiles = self.profiles.clip(1e-5, 7.9)
         self.band = improved(self.band, found, expected).clip(1e-4, 2)
-        return evidence
+        return statistics
 
 
 def geometric_tables() -> np.ndarray:

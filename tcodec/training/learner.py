@@ -102,13 +102,13 @@ class _SizeLearner:
             if stage.exploring:
                 bank.replace_rare_atoms(records, residuals, random)
         self.predictors.update(records, residuals, stage.memory)
-        evidence = {}
+        statistics = {}
         for kind, expectations in self.expectations.items():
             rows = np.flatnonzero(records.kinds == kind)
             amplitudes = self.network.amplitudes(records, rows, kind)
             values, counts = records.values[rows], records.counts[rows]
-            evidence[kind] = expectations.update(values, counts, amplitudes, 1.3 * stage.pace)
-        self.network.update(records, evidence, self.network_pace * stage.pace, random)
+            statistics[kind] = expectations.update(values, counts, amplitudes, 1.3 * stage.pace)
+        self.network.update(records, statistics, self.network_pace * stage.pace, random)
 
 
 class Learner:
@@ -135,9 +135,9 @@ class Learner:
     def run_round(
         self, examples: Sequence[Example], stage: Stage, random: np.random.Generator, threads: int
     ) -> None:
-        machine = patches.Machine(self.arrays())
+        model = patches.Model(self.arrays())
         coded = map_threads(
-            lambda i: code_example(machine, examples[i], stage.effort(i)),
+            lambda i: code_example(model, examples[i], stage.effort(i)),
             range(len(examples)),
             threads,
         )

@@ -75,17 +75,19 @@ class Restoration:
 
     def remember(self, coded: Coded, chosen: slice) -> None:
         """Add the chosen planes to the pictures that batches are drawn from."""
-        canvas = coded.decoded
-        canvas = canvas._replace(planes=canvas.planes[chosen], sides=canvas.sides[chosen])
-        planes, sides = canvas.samples, canvas.sides
+        decoded = coded.decoded
+        decoded = decoded._replace(
+            padded=decoded.padded[chosen], unit_info=decoded.unit_info[chosen]
+        )
+        planes, unit_info = decoded.samples, decoded.unit_info
         count, rows, columns = len(planes), planes.shape[1] // 2, planes.shape[2] // 2
         if not rows * columns:
             return
         errors = (coded.example.sources.samples[chosen] - planes)[:, : 2 * rows, : 2 * columns]
         errors = errors.reshape(count, rows, 2, columns, 2).transpose(1, 3, 0, 2, 4)
-        steps = step_size(sides[0].repeat(2, 0).repeat(2, 1)[:rows, :columns, None] >> 13)
+        steps = step_size(unit_info[0].repeat(2, 0).repeat(2, 1)[:rows, :columns, None] >> 13)
         wanted = to_fixed(errors.reshape(rows, columns, -1) / steps, ACTIVATION_ONE)
-        self.pictures.append((patches.filter_inputs(canvas, self.halo), wanted))
+        self.pictures.append((patches.filter_inputs(decoded, self.halo), wanted))
 
     def update(
         self, steps: int, pace: float, random: np.random.Generator, density: float = 1

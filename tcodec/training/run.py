@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 from tcodec.dictionary import Dictionary, from_bytes, registry, to_bytes
 from tcodec.errors import DictionaryError, OptionError
 from tcodec.files import write_atomically
-from tcodec.methods.patches.model import machine_of
+from tcodec.methods.patches.model import model_of
 from tcodec.training.collection import Collection, Member
 from tcodec.training.examples import draw_example
 from tcodec.training.learner import Learner, Stage
@@ -60,7 +60,7 @@ class Run:
         if start:
             if start.kind != "patches":
                 raise OptionError(f"{start.label} is an ADMM dictionary. Start from another.")
-            machine_of(start)
+            model_of(start)
         self.collection, self.start, self.budget = collection, start, budget
         key = hashlib.sha256(repr((collection.digest(), start and start.digest, budget)).encode())
         self.checkpoint = Path(registry.folders()[0], ".training", key.hexdigest()[:16])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tcodec.methods.patches.effort import Effort
-from tcodec.methods.patches.planes import Canvas
+from tcodec.methods.patches.planes import Planes
 from tcodec.native import patches
 from tcodec.training.format import (
     EMBEDDINGS,
@@ -18,14 +18,14 @@ from tcodec.training.format import (
     step_size,
 )
 
-_EVIDENCE = FEATURES + EMBEDDINGS
+_CONTEXT_INPUTS = FEATURES + EMBEDDINGS
 
 
 @dataclass(frozen=True)
 class Example:
     """Planes to code, and the steps to code them with."""
 
-    sources: Canvas
+    sources: Planes
     step: int
     offsets: np.ndarray | None
 
@@ -33,14 +33,14 @@ class Example:
 @dataclass(frozen=True)
 class Coded:
     example: Example
-    decoded: Canvas
+    decoded: Planes
     trace: patches.Trace
 
 
-def code_example(machine: patches.Machine, example: Example, effort: Effort) -> Coded:
+def code_example(model: patches.Model, example: Example, effort: Effort) -> Coded:
     decoded, trace = example.sources.blank(), patches.Trace()
-    steps = [example.step] * len(decoded.planes)
-    machine.encode(example.sources, steps, example.offsets, effort, decoded, trace)
+    steps = [example.step] * len(decoded.padded)
+    model.encode(example.sources, steps, example.offsets, effort, decoded, trace)
     return Coded(example, decoded, trace)
 
 
@@ -50,15 +50,15 @@ class Records:
     def __init__(self, coded: Sequence[Coded], size: int) -> None:
         area = SIDES[size] ** 2
         splits = np.concatenate([c.trace.splits(size) for c in coded])
-        splits = splits.reshape(-1, _EVIDENCE + 1)
-        self.split_evidence, self.splits = splits[:, :-1], splits[:, -1]
+        splits = splits.reshape(-1, _CONTEXT_INPUTS + 1)
+        self.split_inputs, self.splits = splits[:, :-1], splits[:, -1]
 
-        widths = [_EVIDENCE, GUIDES, 5, 4 * line_length(SIDES[size]), area]
+        widths = [_CONTEXT_INPUTS, GUIDES, 5, 4 * line_length(SIDES[size]), area]
         rows = np.concatenate([c.trace.patches(size) for c in coded])
         rows = rows.reshape(-1, sum(widths) + max(area, 2 * MAX_SYMBOLS))
         columns = np.split(rows, np.cumsum(widths), axis=1)
         # A gain's symbol is −1 where the plane has no such guide.
-        self.evidence, self.gains, choices, self.edges, self.targets, self.values = columns
+        self.inputs, self.gains, choices, self.edges, self.targets, self.values = columns
         self.predictors, self.kinds, self.counts, self.anchors, steps = choices.T.astype(np.intp)
         self.steps = step_size(steps)
 

@@ -32,7 +32,7 @@ def forge(random, dictionary, mode, width, height):
 
 @pytest.mark.parametrize("seed", range(100, 118))
 def test_random_tiles_under_random_weights_give_the_same_pixels(
-    reference, random_arrays, every_build, seed
+    reference, random_arrays, every_instruction_set, seed
 ):
     random = np.random.default_rng(seed)
     filters = [count for count in (1, 2, 3, 4) if random.random() < 0.7]

@@ -30,7 +30,9 @@ def test_the_manifest_lists_every_file():
 
 
 @pytest.mark.parametrize("threads", [1, 3])
-def test_tcodec_gives_the_listed_pixels(reference, own_dictionaries, every_build, threads):
+def test_tcodec_gives_the_listed_pixels(
+    reference, own_dictionaries, every_instruction_set, threads
+):
     hashes = {
         name: reference.pixel_hash(tcodec.decode((FOLDER / name).read_bytes(), threads=threads))
         for name in MANIFEST

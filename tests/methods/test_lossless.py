@@ -12,7 +12,7 @@ from tcodec.errors import DamagedFileError
 from tcodec.image.layout import Box, Layout
 from tcodec.methods.lossless import coder as lossless
 from tcodec.methods.tiles import join_parts, split_parts
-from tcodec.native import _lossless
+from tcodec.native import lossless as native
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -136,7 +136,7 @@ def test_the_decoders_agree_on_a_drawing_that_fills_the_largest_tables(reference
 
 
 def test_the_decoders_start_from_the_same_weights(reference):
-    source = (ROOT / "tcodec/native/lossless/priors.h").read_text()
+    source = (ROOT / "libtpd/methods/lossless/priors.h").read_text()
     tables = re.findall(r"(\w+)_PRIORS\[\] = \{(.*?)\}", source, re.DOTALL)
     native = {name.lower(): [int(n) for n in numbers.split(",")] for name, numbers in tables}
     assert native == reference.PRIORS
@@ -183,9 +183,9 @@ def test_a_tile_of_the_wrong_length_is_refused(damage, reference):
 def test_the_kernels_refuse_a_shape_that_no_tile_has(shape):
     width, height, channels, bits = shape
     with pytest.raises(ValueError):
-        _lossless.encode_tile(bytes(width * height * channels * (bits // 8)), *shape, 5)
+        native.encode_tile(bytes(width * height * channels * (bits // 8)), *shape, 5)
     with pytest.raises(ValueError):
-        _lossless.decode_tile(bytes(9), *shape, 1)
+        native.decode_tile(bytes(9), *shape, 1)
 
 
 @pytest.mark.parametrize(

@@ -42,18 +42,18 @@ def test_a_learner_begins_with_the_dictionary_that_it_was_given(arrays):
 
 def test_the_trained_filter_is_the_one_that_the_decoder_runs(arrays, grey):
     transform, example = grey
-    machine = patches.Machine(arrays)
-    canvas = code_example(machine, example, EFFORTS[9]).decoded
+    model = patches.Model(arrays)
+    planes = code_example(model, example, EFFORTS[9]).decoded
     restoration = Restoration(under(arrays, "filter1"))
-    inputs = patches.filter_inputs(canvas, restoration.halo)
+    inputs = patches.filter_inputs(planes, restoration.halo)
     cells = restoration.forward(inputs[None].astype(np.float32) / ACTIVATION_ONE)[-1]
     cells = np.resize(cells, (*inputs.shape[:2], 2, 2))[:96, :128].transpose(0, 2, 1, 3)
-    strength = (canvas.sides[0, 0, 0] >> 2 & 7) / 4
+    strength = (planes.unit_info[0, 0, 0] >> 2 & 7) / 4
     correction = cells.reshape(192, 256) * step_size(np.array(STEP)) * strength / 16
     decoded = np.zeros((192, 256, 1), np.uint8)
-    machine.write(canvas, decoding_rows(transform), False, 0, 0, decoded)
+    model.write(planes, decoding_rows(transform), False, 0, 0, decoded)
     assert abs(correction).max() > 2
-    expected = (canvas.samples[0] / 16 + 128 + correction).clip(0, 255)
+    expected = (planes.samples[0] / 16 + 128 + correction).clip(0, 255)
     assert abs(expected - decoded[..., 0]).max() < 0.75
 
 
@@ -81,14 +81,14 @@ def test_the_filters_gradients_match_differences():
 def test_a_filter_grown_for_alpha_loads(arrays):
     grown = with_leading_plane(under(arrays, "filter3"))
     assert Restoration(grown).weights[-1].shape[1] == 16
-    patches.Machine(arrays | {f"filter4/{name}": array for name, array in grown.items()})
+    patches.Model(arrays | {f"filter4/{name}": array for name, array in grown.items()})
 
 
 @pytest.mark.parametrize("change", ["unchanged", "with_matrix_banks"])
 def test_refitting_banks_and_predictors_lowers_their_error(grey, change):
     controls = runpy.run_path(Path(__file__).parents[2] / "benchmarks" / "controls.py")
     arrays = controls[change](seed_arrays(np.random.default_rng(0)))
-    records = Records([code_example(patches.Machine(arrays), grey[1], EFFORTS[9])], 1)
+    records = Records([code_example(patches.Model(arrays), grey[1], EFFORTS[9])], 1)
     predictors = Predictors(under(arrays, "8x8"))
     residuals = predictors.residuals(records)
     for k in range(4):
@@ -106,7 +106,7 @@ def test_refitting_banks_and_predictors_lowers_their_error(grey, change):
 def test_pruning_clears_whole_pairs_of_inputs_and_they_can_grow_back(arrays, grey):
     random = np.random.default_rng(0)
     restoration = Restoration(under(arrays, "filter1"))
-    restoration.remember(code_example(patches.Machine(arrays), grey[1], EFFORTS[1]), slice(0, 1))
+    restoration.remember(code_example(patches.Model(arrays), grey[1], EFFORTS[1]), slice(0, 1))
 
     def density():
         pairs = [weights.reshape(len(weights) // 2, -1) for weights in restoration.weights[:-1]]

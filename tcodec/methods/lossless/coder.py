@@ -9,7 +9,7 @@ import numpy as np
 from tcodec.errors import DamagedFileError
 from tcodec.image.layout import Box, Layout
 from tcodec.methods.tiles import all_tiles, join_parts, map_threads, split_parts
-from tcodec.native import _lossless
+from tcodec.native import lossless as native
 
 
 def encode(pixels: np.ndarray, layout: Layout, effort: int, threads: int) -> bytes:
@@ -47,7 +47,7 @@ def _encode_tile(pixels: np.ndarray, layout: Layout, effort: int) -> bytes:
     first = stored[: _pixel_bytes(layout)]
     if stored == first * (width * height):
         return first
-    modelled = _lossless.encode_tile(stored, width, height, layout.channels, layout.bits, effort)
+    modelled = native.encode_tile(stored, width, height, layout.channels, layout.bits, effort)
     return min(stored, modelled.ljust(len(first) + 1, b"\0"), key=len)
 
 
@@ -62,7 +62,7 @@ def _decode_tile(part: memoryview, layout: Layout, tile: Box, rows: int) -> np.n
     if len(part) == stored_size:
         samples = part
     elif flat_size < len(part) < stored_size:
-        samples = _lossless.decode_tile(
+        samples = native.decode_tile(
             bytes(part), tile.width, tile.height, layout.channels, layout.bits, rows
         )
     if samples is None:

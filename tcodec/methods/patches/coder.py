@@ -8,7 +8,7 @@ from tcodec.image.layout import Box, Layout, LossySettings
 from tcodec.methods.lossless import coder as lossless
 from tcodec.methods.patches.colour import Transform
 from tcodec.methods.patches.effort import EFFORTS
-from tcodec.methods.patches.model import machine_of
+from tcodec.methods.patches.model import model_of
 from tcodec.methods.patches.planes import BLOCK
 from tcodec.methods.patches.steps import masking_offsets, plane_steps
 from tcodec.methods.patches.strips import decode_tiles
@@ -25,7 +25,7 @@ def encode(
     threads: int,
 ) -> bytes:
     _check_room(layout)
-    machine = machine_of(dictionary)
+    model = model_of(dictionary)
     transform = Transform.fit(pixels, layout, settings.alpha_quality is not None)
     steps, rate_factor = plane_steps(settings, transform)
     effort = EFFORTS[settings.effort]
@@ -34,7 +34,7 @@ def encode(
     def encode_tile(box: Box) -> bytes:
         sources = transform.to_planes(pixels[box.slices])
         offsets = masking_offsets(sources.samples) if settings.tune == "visual" else None
-        return machine.encode(sources, steps, offsets, effort, sources.blank(), None)
+        return model.encode(sources, steps, offsets, effort, sources.blank(), None)
 
     parts = map_threads(encode_tile, all_tiles(layout), threads)
     if transform.exact_alpha:
@@ -48,14 +48,14 @@ def decode(
     payload: memoryview, layout: Layout, dictionary: Dictionary, region: Box, threads: int
 ) -> np.ndarray:
     _check_room(layout)
-    machine = machine_of(dictionary)
+    model = model_of(dictionary)
     transform, payload = Transform.read(payload, layout)
     rows = tile_rows(layout)
     parts = split_parts(payload, len(rows) * len(rows[0]) + transform.exact_alpha)
     out = np.empty((region.height, region.width, layout.channels), layout.dtype)
     if transform.exact_alpha:
         out[..., -1:] = lossless.decode(parts.pop(), layout.one_channel, region, threads)
-    decode_tiles(machine, transform, rows, parts, region, out[..., : transform.planes], threads)
+    decode_tiles(model, transform, rows, parts, region, out[..., : transform.planes], threads)
     return out
 
 

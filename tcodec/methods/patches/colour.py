@@ -15,7 +15,7 @@ from tcodec.container.varint import read_varint, write_varint
 from tcodec.errors import DamagedFileError
 from tcodec.image.layout import Layout
 from tcodec.methods.patches.alpha_fill import fill_hidden
-from tcodec.methods.patches.planes import Canvas
+from tcodec.methods.patches.planes import Planes
 
 _ONE = 1 << 13  # of the matrix
 _FINEST_UNIT = _ONE // 16
@@ -83,7 +83,7 @@ class Transform:
         form = layout.channels, layout.bits, layout.alpha
         return cls(*form, bool(lossy_alpha), angle, low, low + span), payload[offset:]
 
-    def to_planes(self, pixels: np.ndarray) -> Canvas:
+    def to_planes(self, pixels: np.ndarray) -> Planes:
         rows, count = decoding_rows(self), self.planes
         channels = [pixels[..., c].astype(np.float32) - float(rows[c, count]) for c in range(count)]
         if self.lossy_alpha:
@@ -92,13 +92,13 @@ class Transform:
                 channel *= opacity
         elif self.alpha:
             channels = list(fill_hidden(np.array(channels), pixels[..., -1] > 0))
-        canvas = Canvas.empty(count, pixels.shape[1], pixels.shape[0])
+        planes = Planes.empty(count, pixels.shape[1], pixels.shape[0])
         for plane, weights in zip(
-            canvas.samples, np.linalg.inv(rows[:, :count] / _ONE), strict=True
+            planes.samples, np.linalg.inv(rows[:, :count] / _ONE), strict=True
         ):
             mixed = sum(c * float(w) for c, w in zip(channels, weights, strict=True) if w)
             plane[:] = np.rint(mixed).clip(-_MAX_SAMPLE, _MAX_SAMPLE)
-        return canvas
+        return planes
 
 
 @lru_cache(maxsize=64)
@@ -108,7 +108,9 @@ def decoding_rows(transform: Transform) -> np.ndarray:
     # Sixteen-bit values fill the planes' range however small a part of theirs they use.
     reach = 8000 if count < 3 else 4096
     unit = (
-        _FINEST_UNIT if transform.bits == 8 else max(_FINEST_UNIT, -((low - high) * _ONE // reach))
+        _FINEST_UNIT
+        if transform.bits == 8
+        else max(_FINEST_UNIT, _divide_rounding_up((high - low) * _ONE, reach))
     )
     basis = [[4096]] if count < 3 else list(zip(_LUMA, *_chroma_axes(transform.angle), strict=True))
     limits = [(low + high + 1) // 2, low, high]
@@ -121,6 +123,10 @@ def decoding_rows(transform: Transform) -> np.ndarray:
             last = [alpha_unit, *[0] * (count - 1), (opaque + 1) // 2, 0, opaque]
         rows = [*([0, *row] for row in rows), last]
     return np.array(rows, np.int32)
+
+
+def _divide_rounding_up(value: int, divisor: int) -> int:
+    return -(-value // divisor)
 
 
 def _chroma_axes(angle: int) -> list[list[int]]:

@@ -1,6 +1,6 @@
 """How hard the patch encoder searches at each effort."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class Effort(NamedTuple):
@@ -20,20 +20,28 @@ class Effort(NamedTuple):
     patch_bits: float  # added to each patch, since fewer decode faster; 2 costs 1% in bytes
     filter_gain: float  # the filter takes time to decode, so it must remove this share of the error
     rate_weight: float = 0.33  # λ, in squared steps for each bit
-    tensor_bonus: float = 0  # bits that training lends to banks which have yet to learn
+    tensor_bonus: float = 0  # bits taken off a bank's cost, so that training tries new banks
 
 
 # fmt: off
-EFFORTS = {
-    #         predictors           banks             splits         decoding time
-    1: Effort(32,   3,  1, 0.1,    1,  60,   0, 4,   0.5,   1, 45,   4,   0.02),
-    2: Effort(64,   4,  1, 0.2,    1,  60,   0, 4,     2, 1.5, 40,   3,   0.015),
-    3: Effort(64,   5,  2, 0.3,    1,  60, 0.5, 4,     3,   2, 35,   2,   0.01),
-    4: Effort(128,  6,  3, 0.45,   1,  60,   1, 4,   4.5,   3, 30,   2,   0.01),
-    5: Effort(128,  6,  5, 0.7,    2,  70,   2, 4,     6,   4, 25,   2,   0.01),
-    6: Effort(128,  7,  6, 0.9,    3,  80, 2.5, 4,     7,   5, 22,   1.5, 0.007),
-    7: Effort(128,  7,  8, 1.2,    4,  90,   3, 5,     8,   6, 20,   1,   0.005),
-    8: Effort(256,  8, 11, 1.5,    5, 100,   4, 5,     9,   8, 18,   0.5, 0.002),
-    9: Effort(256, 10, 16, 2,      8, 120,   6, 6,    12,  12, 15,   0,   0),
+_FIELDS: dict[str, tuple[Any, ...]] = {
+    # effort               1      2      3      4      5      6      7      8      9
+    "ranked":         (   32,    64,    64,   128,   128,   128,   128,   256,   256),
+    "predictor_bits": (    3,     4,     5,     6,     6,     7,     7,     8,    10),
+    "tries":          (    1,     1,     2,     3,     5,     6,     8,    11,    16),
+    "margin":         (  0.1,   0.2,   0.3,  0.45,   0.7,   0.9,   1.2,   1.5,     2),
+    "bank_tries":     (    1,     1,     1,     1,     2,     3,     4,     5,     8),
+    "bank_limit":     (   60,    60,    60,    60,    70,    80,    90,   100,   120),
+    "bank_bits":      (    0,     0,   0.5,     1,     2,   2.5,     3,     4,     6),
+    "mrnsd_steps":    (    4,     4,     4,     4,     4,     4,     5,     5,     6),
+    "split_bits":     (  0.5,     2,     3,   4.5,     6,     7,     8,     9,    12),
+    "whole_bits":     (    1,   1.5,     2,     3,     4,     5,     6,     8,    12),
+    "cheap_bits":     (   45,    40,    35,    30,    25,    22,    20,    18,    15),
+    "patch_bits":     (    4,     3,     2,     2,     2,   1.5,     1,   0.5,     0),
+    "filter_gain":    ( 0.02, 0.015,  0.01,  0.01,  0.01, 0.007, 0.005, 0.002,     0),
 }
 # fmt: on
+EFFORTS = {
+    effort: Effort(**{name: values[effort - 1] for name, values in _FIELDS.items()})
+    for effort in range(1, 10)
+}

@@ -8,9 +8,9 @@ from tcodec.native import patches
 
 
 @lru_cache(maxsize=8)
-def machine_of(dictionary: Dictionary) -> patches.Machine:
+def model_of(dictionary: Dictionary) -> patches.Model:
     try:
-        return patches.Machine(dict(dictionary.arrays))
+        return patches.Model(dict(dictionary.arrays))
     except ValueError as error:
         raise DictionaryError(
             f"The dictionary {dictionary.label} cannot be used: {error}. Restore it from a copy."

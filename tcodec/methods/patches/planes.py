@@ -10,35 +10,35 @@ BLOCK, UNIT = 32, 4
 _SLACK = 16  # keeps the stride off powers of two, at which rows would crowd the cache
 
 
-class Canvas(NamedTuple):
+class Planes(NamedTuple):
     """A picture in arrays of whole blocks, since patches may hang over its border."""
 
-    planes: np.ndarray  # int16 samples
-    sides: np.ndarray  # an int32 for each 4×4 unit, for the restoration filter
+    padded: np.ndarray  # int16 samples
+    unit_info: np.ndarray  # an int32 for each 4×4 unit, for the restoration filter
     width: int
     height: int
 
     @classmethod
-    def empty(cls, count: int, width: int, height: int) -> "Canvas":
+    def empty(cls, count: int, width: int, height: int) -> "Planes":
         columns, rows = width + -width % BLOCK, height + -height % BLOCK
-        planes = np.empty((count, rows, columns + _SLACK), np.int16)[..., :columns]
-        sides = np.empty((count, rows // UNIT, columns // UNIT), np.int32)
-        return cls(planes, sides, width, height)
+        padded = np.empty((count, rows, columns + _SLACK), np.int16)[..., :columns]
+        unit_info = np.empty((count, rows // UNIT, columns // UNIT), np.int32)
+        return cls(padded, unit_info, width, height)
 
-    def blank(self) -> "Canvas":
+    def blank(self) -> "Planes":
         """Another of the same size."""
-        return Canvas.empty(len(self.planes), self.width, self.height)
+        return Planes.empty(len(self.padded), self.width, self.height)
 
     @property
     def samples(self) -> np.ndarray:
-        return self.planes[:, : self.height, : self.width]
+        return self.padded[:, : self.height, : self.width]
 
-    def part(self, box: Box) -> "Canvas":
+    def part(self, box: Box) -> "Planes":
         """A view of a box that starts at a block's corner."""
         room = Box(
             box.left, box.top, box.right + -box.right % BLOCK, box.bottom + -box.bottom % BLOCK
         )
         units = Box(*(side // UNIT for side in room))
-        return Canvas(
-            self.planes[:, *room.slices], self.sides[:, *units.slices], box.width, box.height
+        return Planes(
+            self.padded[:, *room.slices], self.unit_info[:, *units.slices], box.width, box.height
         )

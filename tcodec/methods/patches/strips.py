@@ -11,7 +11,7 @@ import numpy as np
 
 from tcodec.image.layout import Box
 from tcodec.methods.patches.colour import Transform, decoding_rows
-from tcodec.methods.patches.planes import UNIT, Canvas
+from tcodec.methods.patches.planes import UNIT, Planes
 from tcodec.methods.tiles import TILE, run_all
 from tcodec.native import patches
 
@@ -20,7 +20,7 @@ _TILES_PER_THREAD = 12  # in a strip, so that few threads idle at its end
 
 
 def decode_tiles(
-    machine: patches.Machine,
+    model: patches.Model,
     transform: Transform,
     rows: list[list[Box]],
     parts: list[memoryview],
@@ -30,10 +30,10 @@ def decode_tiles(
 ) -> None:
     """Fill `out` with the pixels of `region`."""
     if len(parts) == 1:
-        canvas = Canvas.empty(transform.planes, rows[0][0].right, rows[0][0].bottom)
-        machine.decode(parts[0], canvas)
+        planes = Planes.empty(transform.planes, rows[0][0].right, rows[0][0].bottom)
+        model.decode(parts[0], planes)
         colour = decoding_rows(transform)
-        machine.write(canvas, colour, transform.lossy_alpha, region.left, region.top, out)
+        model.write(planes, colour, transform.lossy_alpha, region.left, region.top, out)
         return
 
     columns = _touched(region.left, region.right, len(rows[0]))
@@ -47,7 +47,7 @@ def decode_tiles(
             for y in needed[start : start + per_strip]
             for x in columns
         ]
-        strip = _Strip(machine, transform, tiles[0][0], tiles[-1][0], strip)
+        strip = _Strip(model, transform, tiles[0][0], tiles[-1][0], strip)
         # The writes are short, so they fill the time in which a thread would wait for the others.
         run_all([*(partial(strip.decode, *tile) for tile in tiles), *writes], threads)
         ready = region.bottom if start + per_strip >= len(needed) else strip.box.bottom - _MARGIN
@@ -68,24 +68,24 @@ def _touched(start: int, stop: int, count: int) -> range:
 class _Strip:
     def __init__(
         self,
-        machine: patches.Machine,
+        model: patches.Model,
         transform: Transform,
         first: Box,
         last: Box,
         above: "_Strip | None",
     ) -> None:
         kept = 2 * _MARGIN if above else 0
-        self.machine, self.transform = machine, transform
+        self.model, self.transform = model, transform
         self.box = Box(first.left, first.top - kept, last.right, last.bottom)
-        self.canvas = Canvas.empty(transform.planes, self.box.width, self.box.height)
+        self.planes = Planes.empty(transform.planes, self.box.width, self.box.height)
         if above:
-            self.canvas.planes[:, :kept] = above.canvas.planes[:, -kept:]
-            self.canvas.sides[:, : kept // UNIT] = above.canvas.sides[:, -kept // UNIT :]
+            self.planes.padded[:, :kept] = above.planes.padded[:, -kept:]
+            self.planes.unit_info[:, : kept // UNIT] = above.planes.unit_info[:, -kept // UNIT :]
 
     def decode(self, tile: Box, payload: memoryview) -> None:
-        self.machine.decode(payload, self.canvas.part(tile.within(self.box)))
+        self.model.decode(payload, self.planes.part(tile.within(self.box)))
 
     def write(self, piece: Box, out: np.ndarray) -> None:
         left, top, _, _ = piece.within(self.box)
         colour, premultiplied = decoding_rows(self.transform), self.transform.lossy_alpha
-        self.machine.write(self.canvas, colour, premultiplied, left, top, out)
+        self.model.write(self.planes, colour, premultiplied, left, top, out)
