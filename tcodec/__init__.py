@@ -7,12 +7,17 @@ from tcodec import pillow_plugin  # noqa: F401
 from tcodec.api import Info, decode, encode, info, verify
 from tcodec.errors import TcodecError
 
-__all__ = ["Info", "TcodecError", "deblur", "decode", "encode", "info", "train", "verify"]
+__all__ = ["Info", "Pack", "TcodecError", "deblur", "decode", "encode", "info", "train", "verify"]
 
-# Imported on first use, since they need SciPy and most programs only read images.
-_LAZY = {"deblur": "tcodec.deblurring", "train": "tcodec.training.trainer"}
+# Imported on first use, since they need SciPy or SQLite and most programs only read images.
+_LAZY = {
+    "Pack": "tcodec.archive.packs.pack",
+    "deblur": "tcodec.deblurring",
+    "train": "tcodec.training.trainer",
+}
 
 if TYPE_CHECKING:
+    from tcodec.archive.packs.pack import Pack
     from tcodec.deblurring import deblur
     from tcodec.training.trainer import train
 else:

@@ -21,6 +21,7 @@ SIGNATURES = {
     "method='splitting', iterations=None, precondition=False, regulariser='none', "
     "weight=None, progress=None)",
     "train": "(images, name, *, start='photo', minutes=None, steps=None, seed=0, threads=None)",
+    "Pack": "(path)",
     "Info": "(width, height, mode, lossless, dictionary_id, dictionary, dictionary_embedded, "
     "metadata)",
 }

@@ -1,1 +1,1 @@
-"""Folder jobs: convert a tree of files in local processes or on a Dask cluster."""
+"""Archives of a whole tree, as a folder or as a pack: making, reading and verifying them."""
