@@ -10,6 +10,7 @@ import click
 from tcodec.cli.streams import json_option, printable
 from tcodec.dictionary import registry, to_bytes
 from tcodec.dictionary.file import SUFFIX
+from tcodec.dictionary.folder import file_stem
 from tcodec.dictionary.picture import banks, draw_atoms
 from tcodec.errors import OptionError
 from tcodec.files import write_atomically
@@ -66,7 +67,7 @@ def show(spec: str, output: Path | None, force: bool, as_json: bool) -> None:
     found = banks(dictionary)
     picture = None
     if found or output:
-        picture = _destination(output, f"{registry.file_stem(dictionary)}-atoms.png")
+        picture = _destination(output, f"{file_stem(dictionary)}-atoms.png")
         stream = io.BytesIO()
         draw_atoms(dictionary).save(stream, "PNG")
         _write(picture, stream.getvalue(), force)
@@ -117,7 +118,7 @@ def export(spec: str, file: Path | None, output: Path | None, force: bool) -> No
     if file and output:
         raise OptionError("Give FILE or -o, not both.")
     dictionary = registry.resolve(spec)
-    path = _destination(file or output, registry.file_stem(dictionary) + SUFFIX)
+    path = _destination(file or output, file_stem(dictionary) + SUFFIX)
     _write(path, to_bytes(dictionary), force)
     click.echo(f"Wrote {dictionary.label} (ID {dictionary.id.hex()}) to {path}.")
 

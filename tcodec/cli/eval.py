@@ -8,6 +8,7 @@ from rich.console import Console
 from rich.table import Table
 
 from tcodec.cli.progress import progress_bar
+from tcodec.cli.streams import printable
 from tcodec.image.layout import LossySettings, Tune
 
 
@@ -98,19 +99,19 @@ def command(
     with progress_bar("Measuring", evaluation.steps) as advance:
         results = evaluation.run(advance)
     for name, reason in results.problems:
-        click.echo(f"Not measured: {name}: {reason}", err=True)
+        click.echo(printable(f"Not measured: {name}: {reason}"), err=True)
     comparisons, speeds = summary.compare(results), summary.speeds(results)
     path = report.write_report(results, comparisons, speeds, output, crops)
     _show("BD-rate: below zero is smaller", *tables.bd_rate_table(results, comparisons))
     _show("Speed on one thread", *tables.speed_table(speeds))
-    click.echo(f"Report: {path}")
+    click.echo(printable(f"Report: {path}"))
 
 
 def _show(title: str, header: list[str], rows: list[list[str]]) -> None:
     if rows:
         table = Table(*header, title=title, title_justify="left", box=box.SIMPLE_HEAD)
         for row in rows:
-            table.add_row(*row)
+            table.add_row(*map(printable, row))
         console = Console(markup=False, emoji=False, highlight=False)
         console.width = console.width if console.is_terminal else 200
         console.print(table)

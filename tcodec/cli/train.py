@@ -6,6 +6,7 @@ import click
 import numpy as np
 
 from tcodec.cli.progress import progress_bar
+from tcodec.cli.streams import printable
 from tcodec.errors import OptionError
 
 
@@ -53,7 +54,7 @@ def command(
 
     After an interruption, the same command resumes.
     """
-    from tcodec.dictionary import add, check_name
+    from tcodec.dictionary import add, check_name, registry
     from tcodec.training.admm import AdmmSettings, train_admm
     from tcodec.training.collection import Collection
     from tcodec.training.run import Budget
@@ -66,6 +67,7 @@ def command(
         if start:
             raise OptionError("ADMM starts from nothing. Leave out --from.")
         check_name(name)
+        registry.check_writable()
         side = AdmmSettings.patch if patch is None else patch
         settings = AdmmSettings(side, atoms, steps or AdmmSettings.steps, minutes, seed)
         collection = Collection.gather(folder, np.random.default_rng(seed), fewest=1)
@@ -89,7 +91,7 @@ def command(
         dictionary, unreadable, verdict = outcome.dictionary, outcome.unreadable, outcome.verdict()
         facts = vars(outcome.gain) | {"bytes": outcome.size(), "pays_after": outcome.pays_after()}
     for failure in unreadable:
-        click.echo(f"Left out: {failure}", err=True)
+        click.echo(printable(f"Left out: {failure}"), err=True)
     if as_json:
         click.echo(json.dumps({"dictionary": dictionary.label, "id": dictionary.id.hex(), **facts}))
     else:

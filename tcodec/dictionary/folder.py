@@ -4,12 +4,15 @@ import contextlib
 import os
 import re
 import time
+from collections.abc import Iterator
 from functools import lru_cache
+from itertools import count
 from typing import NamedTuple
 
 from tcodec.dictionary.dictionary import ID_BYTES, Dictionary
 from tcodec.dictionary.file import SUFFIX, load, read_header, to_bytes
 from tcodec.errors import DictionaryError, TcodecError
+from tcodec.files import sync_folder
 
 NAME = r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}"
 VERSION = r"[1-9][0-9]{0,8}"
@@ -71,8 +74,37 @@ def load_file(path: str) -> Dictionary:
     return _load_file(path, _stamp(path))
 
 
-def store(folder: str, dictionary: Dictionary) -> bool:
-    """Write the dictionary under its label. False, with nothing changed, if that is taken."""
+def find_beside(path: str | os.PathLike[str], id: bytes) -> Dictionary | None:
+    """The dictionary with this ID that an archive holds: in `path`, or in a folder above it."""
+    folder, name = os.path.abspath(path), "."
+    while name:
+        for entry in list_folder(folder):
+            if entry.id == id:
+                with contextlib.suppress(DictionaryError):
+                    return entry.load()
+        folder, name = os.path.split(folder)
+    return None
+
+
+def file_stem(dictionary: Dictionary) -> str:
+    """The label; or the ID, where a file from elsewhere bears a name that is unsafe in a path."""
+    safe = re.fullmatch(rf"{NAME}(@{VERSION})?", dictionary.label)
+    return dictionary.label if safe else dictionary.id.hex()
+
+
+def file_names(dictionary: Dictionary) -> Iterator[str]:
+    """Names for a copy in an archive, best first: another dictionary may have the same label."""
+    stem = file_stem(dictionary)
+    yield stem + SUFFIX
+    for number in count(1):
+        yield f"{stem}-{dictionary.id.hex()}{f'-{number}' * (number > 1)}{SUFFIX}"
+
+
+def store(folder: str, dictionary: Dictionary, replaced: str | None = None) -> bool:
+    """Write the dictionary under its label. False, with nothing changed, if that is taken.
+
+    Given the path `replaced`, it takes that file's place instead.
+    """
     data = to_bytes(dictionary)
     temporary = os.path.join(folder, f".{os.urandom(8).hex()}.tmp")
     try:
@@ -81,7 +113,12 @@ def store(folder: str, dictionary: Dictionary) -> bool:
             stream.write(data)
             stream.flush()
             os.fsync(stream.fileno())
-        return _publish(temporary, os.path.join(folder, dictionary.label + SUFFIX))
+        if replaced:
+            os.replace(temporary, replaced)
+        elif not _publish(temporary, os.path.join(folder, dictionary.label + SUFFIX)):
+            return False
+        sync_folder(folder)
+        return True
     except OSError as error:
         raise DictionaryError(
             f"Cannot store {dictionary.label} in {folder}: {error.strerror}. "

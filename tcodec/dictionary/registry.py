@@ -2,13 +2,19 @@
 
 import os
 import re
-from collections.abc import Callable
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import lru_cache
+from itertools import count
+from pathlib import Path
 
 from tcodec.dictionary.dictionary import Dictionary
 from tcodec.dictionary.file import SUFFIX
 from tcodec.dictionary.folder import NAME, VERSION, Entry, list_folder, load_file, store
-from tcodec.errors import DictionaryError, MissingDictionaryError, OptionError
+from tcodec.errors import DictionaryError, MissingDictionaryError, OptionError, TcodecError
+from tcodec.files import try_lock
 
 BUNDLED = os.path.join(os.path.dirname(os.path.abspath(__file__)), "bundled")
 
@@ -137,9 +143,69 @@ def adopt(dictionary: Dictionary, name: str) -> tuple[Dictionary, bool]:
     return add(dictionary, name), True
 
 
-def file_stem(dictionary: Dictionary) -> str:
-    """The label; or the ID, where a file from elsewhere bears a name that is unsafe in a path."""
-    return dictionary.label if _LABEL.fullmatch(dictionary.label) else dictionary.id.hex()
+def mend(backup: Dictionary) -> list[Entry]:
+    """Put a sound copy in the place of each damaged one, under that one's label. Returns those."""
+    mended = []
+    for entry in entries(fresh=True):
+        if is_bundled(entry) or not _is_damaged_copy(entry, backup):
+            continue
+        folder, file_name = os.path.split(entry.path)
+        sound = backup.renamed(entry.name, entry.version)
+        try:
+            if entry.digest != backup.digest:  # it may be another dictionary after all
+                with suppress(OSError):
+                    shutil.copyfile(entry.path, os.path.join(folder, f".{file_name}.damaged"))
+            store(folder, sound, replaced=entry.path)
+        except DictionaryError:  # a read-only folder; the first is searched before it
+            if not store(folders()[0], sound):
+                continue
+        mended.append(entry)
+    return mended
+
+
+def _is_damaged_copy(entry: Entry, backup: Dictionary) -> bool:
+    # The damage may lie in the digest itself. Two unrelated digests agree in hardly a byte.
+    agreeing = sum(a == b for a, b in zip(entry.digest, backup.digest, strict=False))
+    if agreeing < len(backup.digest) // 2 and (entry.digest or entry.label != backup.label):
+        return False
+    try:
+        entry.load()
+    except TcodecError as error:
+        return isinstance(error, DictionaryError)  # not if it is only too new or too large
+    return False
+
+
+def check_writable() -> None:
+    """Refuse a registry that `add` could not write to, so that a caller can ask before it works."""
+    with _writing():
+        os.makedirs(folders()[0], exist_ok=True)
+        tempfile.TemporaryFile(dir=folders()[0], prefix=".").close()
+
+
+@contextmanager
+def checkpoint(key: str) -> Iterator[Path]:
+    """Where a training keeps its state: a path for this key that no living training holds."""
+    folder = Path(folders()[0], ".training")
+    for number in count(1):
+        path = folder / (key + f"-{number}" * (number > 1))
+        with ExitStack() as lock:
+            with _writing():
+                folder.mkdir(parents=True, exist_ok=True)
+                held = lock.enter_context(try_lock(f"{path}.lock"))
+            if held:
+                yield path
+                return
+
+
+@contextmanager
+def _writing() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise DictionaryError(
+            f"Cannot write to the registry {folders()[0]}: {error.strerror}. "
+            "Put a folder that you can write to first in TCODEC_REGISTRY."
+        ) from error
 
 
 def is_bundled(entry: Entry) -> bool:

@@ -4,10 +4,10 @@ import hashlib
 import math
 import time
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import cycle
 from numbers import Integral, Real
-from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -63,7 +63,8 @@ class Run:
             model_of(start)
         self.collection, self.start, self.budget = collection, start, budget
         key = hashlib.sha256(repr((collection.digest(), start and start.digest, budget)).encode())
-        self.checkpoint = Path(registry.folders()[0], ".training", key.hexdigest()[:16])
+        self._claim = ExitStack()  # keeps a second training from taking the same checkpoint
+        self.checkpoint = self._claim.enter_context(registry.checkpoint(key.hexdigest()[:16]))
         self.rounds, self.seconds = 0, 0.0
         try:
             saved = from_bytes(self.checkpoint.read_bytes())
@@ -91,7 +92,8 @@ class Run:
         random = np.random.default_rng([self.budget.seed, self.rounds])
         source = cycle([members[i] for i in random.permutation(len(members))])
         shown, began = 0.0, time.monotonic() - self.seconds
-        with threadpool_limits(1):
+        with threadpool_limits(1), ExitStack() as if_interrupted:
+            if_interrupted.push(self._claim)
             while (progress := self._progress(allowed)) < 1:
                 advance(progress - shown)
                 shown = progress
@@ -101,10 +103,12 @@ class Run:
                 self.rounds += 1
                 self.seconds = time.monotonic() - began
                 self._save()
+            if_interrupted.pop_all()
 
     def finish(self) -> None:
         """Delete the checkpoint, once the result is safe."""
         self.checkpoint.unlink(missing_ok=True)
+        self._claim.close()
 
     def _progress(self, allowed: float) -> float:
         if self.budget.steps:

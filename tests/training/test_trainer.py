@@ -166,3 +166,16 @@ def test_the_command_trains_by_admm(folder):
     result = CliRunner().invoke(group, ["train", str(folder), *options])
     assert result.exit_code == 0, result.output
     assert resolve("grid").arrays["atoms"].shape == (8, 16, 8)
+
+
+def test_a_second_training_on_the_same_images_leaves_the_first_ones_checkpoint(folder):
+    shares, news, second = [], [], []
+
+    def start_another(share):
+        shares.append(share)
+        if len(shares) == 2:
+            budget = Budget(steps=2)
+            second.append(train_and_measure(folder, "b", "photo", budget, 1, tell=news.append))
+
+    first = train_and_measure(folder, "a", "photo", Budget(steps=2), 1, start_another)
+    assert (news, second[0].dictionary) == ([], first.dictionary)
