@@ -1,5 +1,6 @@
 """The public functions."""
 
+import io
 import os
 from contextlib import suppress
 from dataclasses import dataclass
@@ -10,16 +11,26 @@ from PIL import Image
 
 from tcodec.container.chunks import Chunk
 from tcodec.container.metadata import Metadata, from_chunks
+from tcodec.container.mode import Mode
+from tcodec.container.stack_file import Source
 from tcodec.errors import DictionaryError
+from tcodec.image.picture import OPAQUE
+from tcodec.image.stack import Stack
 from tcodec.pipeline import decoder
+from tcodec.pipeline.inputs import Data, opened, whole
 from tcodec.pipeline.options import EncodeOptions
+from tcodec.pipeline.stacks import decoder as stacks
 
 # The encoder is imported when called, so that a program which only reads images starts quickly.
 
 
 @dataclass(frozen=True)
 class Info:
-    """What `info` reports. A lossless file needs no dictionary, and has None for both fields."""
+    """What `info` reports. A lossless file needs no dictionary, and has None for both fields.
+
+    Of a stack, the size and the mode are those of its first frame. Where no mode holds the samples,
+    `mode` is their type.
+    """
 
     width: int
     height: int
@@ -31,6 +42,14 @@ class Info:
     """NAME@VERSION; or the ID again, if this machine does not have the dictionary."""
     dictionary_embedded: bool
     metadata: Metadata
+    shape: tuple[int, ...] | None = None
+    """Of the array that `decode` returns; None for pages that differ in size or type."""
+    dtype: str = "uint8"
+    axes: str | None = None
+    frames: int = 1
+    durations: tuple[float, ...] | None = None
+    """Of the frames of an animation, in milliseconds."""
+    max_error: float | None = None
 
     @property
     def size(self) -> tuple[int, int]:
@@ -50,9 +69,13 @@ def encode(
     tune: Literal["visual", "psnr"] = "visual",
     alpha_quality: float | None = None,
     strip: bool = False,
+    axes: str | None = None,
     threads: int | None = None,
 ) -> bytes:
-    """The .tpd file of a PIL image, or of a uint8 or uint16 array with 1 to 4 channels.
+    """The .tpd file of a PIL image, with all its frames, or of an array of any shape.
+
+    A uint8 or uint16 array of height × width, or that × 1 to 4 channels, is a picture unless `axes`
+    is given. Samples of other types need `lossless` or `max_error`.
 
     Give at most one of the first four options; the default is `quality=60`.
 
@@ -67,10 +90,11 @@ def encode(
         tune: spend the bytes on looks, or on PSNR.
         alpha_quality: 0 to 100. Without it, alpha is exact.
         strip: leave out the metadata that does not affect the look.
+        axes: a letter for each axis of an array, as in "ZYX". Frames lie along Y and X.
         threads: the most to use; by default, one for each core. The bytes do not depend on it.
     """
-    from tcodec.imagefiles.modes import to_picture
-    from tcodec.pipeline.encoder import encode_picture
+    from tcodec.pipeline.conversion import write_content
+    from tcodec.pipeline.memory_sources import content_of
 
     options = EncodeOptions(
         quality=quality,
@@ -85,49 +109,98 @@ def encode(
         strip=strip,
         threads=threads,
     )
-    return encode_picture(to_picture(image), options)
+    out = io.BytesIO()
+    with content_of(image, axes, strip) as content:
+        write_content(content, out, options)
+    return out.getvalue()
 
 
 def decode(
-    data: bytes | bytearray | memoryview,
+    data: Data,
     *,
+    index: int | tuple[int, ...] | None = None,
     region: tuple[int, int, int, int] | None = None,
     dictionary: str | os.PathLike[str] | None = None,
     threads: int | None = None,
 ) -> np.ndarray:
-    """The pixels of a .tpd file: height × width for grey, else height × width × channels.
+    """The samples of a .tpd file, given as bytes, an mmap or a path.
 
-    A palette is looked up, and mode 1 gives booleans. The EXIF orientation is not applied.
+    A picture is height × width for grey, else height × width × channels. Its palette is looked up,
+    and mode 1 gives booleans. The EXIF orientation is not applied. A stack has its own shape and type.
 
     Args:
-        region: left, top, right and bottom. Only the tiles that it touches are decoded.
+        index: return `array[index]`, and decode only the frames that it needs. Of pages that
+            differ in size, it picks one.
+        region: left, top, right and bottom. Only the tiles of a picture that it touches are decoded.
         dictionary: a dictionary file to consider before the registry.
         threads: the most to use; by default, one for each core.
     """
-    return decoder.decode_array(data, region, dictionary, threads)
+    with opened(data) as source:
+        if stacks.is_stack(source):
+            stack = stacks.open_stack(source, dictionary, threads)
+            return stacks.part_of(stack, index, region).array()
+        array = decoder.decode_array(whole(source), region, dictionary, threads)
+    return array if index is None else Stack.of_array(array).select(index).array().copy()
 
 
-def info(data: bytes | bytearray | memoryview) -> Info:
+def info(data: Data) -> Info:
     """Describe a .tpd file without decoding it. Its dictionary may be missing."""
-    header, _ = decoder.parse(data)
+    with opened(data) as source:
+        if stacks.is_stack(source):
+            return _stack_info(source)
+        header, _ = decoder.parse(whole(source))
     label = identifier = header.dictionary_id.hex() or None
     if identifier:
         with suppress(DictionaryError):
             label = decoder.dictionary_of(header).label
+    mode, channels = header.mode, header.mode.channels
+    if mode is Mode.PALETTE:
+        channels = 3 if (decoder.palette_of(header)[:, 3] == OPAQUE).all() else 4
     return Info(
         width=header.width,
         height=header.height,
-        mode=header.mode.label,
+        mode=mode.label,
         lossless=identifier is None,
         dictionary_id=identifier,
         dictionary=label,
         dictionary_embedded=Chunk.DICTIONARY in header.chunks,
         metadata=from_chunks(header.chunks),
+        shape=(header.height, header.width, channels)[: 2 + (channels > 1)],
+        dtype="bool" if mode is Mode.BILEVEL else f"uint{mode.bits}",
     )
 
 
-def verify(
-    data: bytes | bytearray | memoryview, *, dictionary: str | os.PathLike[str] | None = None
-) -> None:
+def verify(data: Data, *, dictionary: str | os.PathLike[str] | None = None) -> None:
     """Raise a TcodecError unless the file is unaltered and decodes on this machine."""
-    decoder.decode_picture(data, dictionary=dictionary)
+    with opened(data) as source:
+        if stacks.is_stack(source):
+            stacks.verify(source, dictionary)
+        else:
+            decoder.decode_picture(whole(source), dictionary=dictionary)
+
+
+def _stack_info(source: Source) -> Info:
+    file = stacks.open_file(source)
+    header, stack = file.header, stacks.open_stack(file)
+    label = identifier = header.dictionary_id.hex() or None
+    if identifier:
+        with suppress(DictionaryError):
+            label = stacks.stack_dictionary(header).label
+    first = stack.series[0]
+    height, width, _ = first.frame_shape
+    return Info(
+        width=width,
+        height=height,
+        mode=first.label,
+        lossless=identifier is None and header.max_error is None,
+        dictionary_id=identifier,
+        dictionary=label,
+        dictionary_embedded=bool(header.embedded),
+        metadata=first.metadata,
+        shape=stack.shape,
+        dtype=first.dtype.name,
+        axes="I" * (len(stack.series) > 1) + first.axes if first.axes and stack.shape else None,
+        frames=stack.frame_count,
+        durations=stack.durations,
+        max_error=header.max_error,
+    )

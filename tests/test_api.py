@@ -13,8 +13,8 @@ from tcodec.dictionary import resolve
 SIGNATURES = {
     "encode": "(image, quality=None, *, psnr=None, max_bytes=None, lossless=False, "
     "dictionary='photo', embed_dictionary=False, effort=5, tune='visual', alpha_quality=None, "
-    "strip=False, threads=None)",
-    "decode": "(data, *, region=None, dictionary=None, threads=None)",
+    "strip=False, axes=None, threads=None)",
+    "decode": "(data, *, index=None, region=None, dictionary=None, threads=None)",
     "info": "(data)",
     "verify": "(data, *, dictionary=None)",
     "deblur": "(blurred, psf, *, noise=None, boundary='unknown', dictionary='admm16', "
@@ -23,7 +23,7 @@ SIGNATURES = {
     "train": "(images, name, *, start='photo', minutes=None, steps=None, seed=0, threads=None)",
     "Pack": "(path)",
     "Info": "(width, height, mode, lossless, dictionary_id, dictionary, dictionary_embedded, "
-    "metadata)",
+    "metadata, shape=None, dtype='uint8', axes=None, frames=1, durations=None, max_error=None)",
 }
 
 
@@ -96,14 +96,14 @@ def test_a_region_outside_the_image_is_refused(region):
         tcodec.decode(tcodec.encode(np.zeros((8, 8), np.uint8)), region=region)
 
 
-def test_any_buffer_decodes_to_a_writable_array_but_a_path_does_not(photograph):
+def test_any_buffer_decodes_to_a_writable_array(photograph):
     data = tcodec.encode(photograph)
     for buffer in (bytearray(data), memoryview(data), np.frombuffer(data, np.uint8)):
         pixels = tcodec.decode(buffer)
         assert pixels.flags.writeable
         assert np.array_equal(pixels, tcodec.decode(data))
-    with pytest.raises(errors.OptionError, match="Read the file first"):
-        tcodec.decode("a.tpd")
+    with pytest.raises(errors.OptionError, match="the bytes or the path"):
+        tcodec.decode(7)
 
 
 def test_info_names_the_size_the_mode_and_the_dictionary(photograph):

@@ -1,14 +1,13 @@
 """`tcodec decode`."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import click
 
 from tcodec.cli import streams
 from tcodec.errors import OptionError
-from tcodec.image.layout import Box
-from tcodec.imagefiles import outputs
-from tcodec.pipeline import decoder
+from tcodec.pipeline import conversion
 from tcodec.pipeline.options import DecodeOptions
 
 
@@ -22,15 +21,26 @@ def _region(text: str | None) -> tuple[int, int, int, int] | None:
     return left, top, right, bottom
 
 
+def _index(text: str | None) -> tuple[int, ...] | None:
+    try:
+        return None if text is None else tuple(map(int, text.split(",")))
+    except ValueError:
+        raise OptionError(f"--index is {text!r}. Give a number from 0, or several: 3,1.") from None
+
+
 @click.command("decode")
 @click.option("--dictionary", metavar="FILE", help="A dictionary that is not in the registry.")
+@click.option("--index", metavar="I[,J...]", help="Decode only this frame, page or slice, from 0.")
 @click.option("--region", metavar="LEFT,TOP,RIGHT,BOTTOM", help="Decode only this part.")
-@click.option("--format", "suffix", metavar="SUFFIX", help="png, tif, jpg...  [default: OUT's]")
+@click.option(
+    "--format", "suffix", metavar="SUFFIX", help="png, tif, npy, jpg...  [default: OUT's]"
+)
 @streams.conversion_options
 def command(
     source: str,
     target: str | None,
     dictionary: str | None,
+    index: str | None,
     region: str | None,
     suffix: str | None,
     force: bool,
@@ -41,12 +51,12 @@ def command(
 ) -> None:
     """Turn a .tpd file, or a folder of them, into PNG or another format.
 
-    IN may be - for standard input. CMYK, which PNG cannot hold, becomes TIFF.
+    IN may be - for standard input. Stacks and CMYK become TIFF, and plain arrays .npy.
     """
     if suffix:
         suffix = "." + suffix.removeprefix(".")
-        outputs.format_for(suffix)
-    options = DecodeOptions(dictionary, _region(region), suffix, threads)
+        conversion.check_suffix(suffix)
+    options = DecodeOptions(dictionary, _region(region), suffix, threads, _index(index))
     if streams.is_tree(source, scheduler):
         from tcodec.cli.folders import run
 
@@ -61,27 +71,22 @@ def command(
             as_json=as_json,
         )
         return
-    data = streams.read(source)
-    with streams.about(source):
-        header, _ = decoder.parse(data)
-    default = suffix or outputs.default_suffix(header.mode)
-    target = streams.choose_target(source, target, default, force)
-    suffix = suffix or Path(target).suffix or default
-    outputs.format_for(suffix)
-    with streams.about(source):
-        # The picture has no name here, so that `to_file` can free it.
-        written = outputs.to_file(
-            decoder.decode_picture(data, options.region, dictionary, threads), suffix
-        )
-    streams.write(target, written)
-    box = Box(*(options.region or (0, 0, header.width, header.height)))
+    with streams.open_seekable(source) as stream:
+        with streams.about(source):
+            default = suffix or conversion.default_suffix(stream, options)
+        target = streams.choose_target(source, target, default, force)
+        options = replace(options, suffix=suffix or Path(target).suffix or default)
+        with streams.about(source), streams.writing(target) as out:
+            done = conversion.decode_file(stream, out, options)
     facts = {
         "input": source,
         "output": target,
-        "width": box.width,
-        "height": box.height,
-        "mode": header.mode.label,
-        "bytes": len(written),
+        "width": done.width,
+        "height": done.height,
+        "frames": done.frames,
+        "mode": done.mode,
+        "bytes": done.bytes,
     }
-    line = f"{target}: {box.width}x{box.height} {header.mode.label}, {len(written):,} bytes"
+    frames = f"{done.frames:,} frames of " * (done.frames != 1)
+    line = f"{target}: {frames}{done.width}x{done.height} {done.mode}, {done.bytes:,} bytes"
     streams.report(facts, line, as_json)

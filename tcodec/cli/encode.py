@@ -7,10 +7,8 @@ import click
 
 from tcodec.cli import streams
 from tcodec.image.layout import Tune
-from tcodec.imagefiles.modes import to_picture
-from tcodec.pipeline.encoder import encode_picture
+from tcodec.pipeline.conversion import encode_file
 from tcodec.pipeline.options import DEFAULT_QUALITY, EFFORTS, EncodeOptions
-from tcodec.pipeline.sources import open_image
 
 
 @click.command("encode", context_settings={"show_default": True})
@@ -36,7 +34,7 @@ def command(
     scheduler: str | None,
     **settings: Any,
 ) -> None:
-    """Turn an image, or a folder of images, into .tpd.
+    """Turn an image, a stack or a .npy array, or a folder of them, into .tpd.
 
     IN may be - for standard input. Give at most one of --quality, --psnr, --max-bytes and
     --lossless.
@@ -59,21 +57,21 @@ def command(
     with streams.open_seekable(source) as stream:
         target = streams.choose_target(source, target, ".tpd", force)
         source_bytes = stream.seek(0, os.SEEK_END)
-        with streams.about(source):
-            picture = to_picture(open_image(stream))
-    with streams.about(source):
-        data = encode_picture(picture, options)
-    streams.write(target, data)
-    layout = picture.layout
-    rate = 8 * len(data) / (layout.width * layout.height)
+        with streams.about(source), streams.writing(target) as out:
+            done = encode_file(stream, out, options)
+    rate = 8 * done.bytes / max(1, done.pixels)
     facts = {
         "input": source,
         "output": target,
-        "width": layout.width,
-        "height": layout.height,
+        "width": done.width,
+        "height": done.height,
+        "frames": done.frames,
         "source_bytes": source_bytes,
-        "bytes": len(data),
+        "bytes": done.bytes,
         "bits_per_pixel": round(rate, 4),
     }
-    line = f"{target}: {len(data):,} bytes from {source_bytes:,}, {rate:.3f} bits per pixel"
+    frames = f" in {done.frames:,} frames" * (done.frames != 1)
+    line = (
+        f"{target}: {done.bytes:,} bytes from {source_bytes:,}, {rate:.3f} bits per pixel{frames}"
+    )
     streams.report(facts, line, as_json)

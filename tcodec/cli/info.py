@@ -1,6 +1,7 @@
 """`tcodec info`."""
 
 import json
+import os
 
 import click
 
@@ -14,10 +15,11 @@ from tcodec.imagefiles.tags import orientation
 @streams.json_option
 def command(source: str, as_json: bool) -> None:
     """Describe a .tpd file, and name the dictionary that it needs."""
-    data = streams.read(source)
+    data = streams.read(source) if not os.path.isfile(source) else source
     with streams.about(source):
         info = api.info(data)
-    rate = 8 * len(data) / (info.width * info.height)
+    size = os.path.getsize(data) if isinstance(data, str) else len(data)
+    rate = 8 * size / max(1, info.width * info.height * info.frames)
     metadata = {
         f"{name}_bytes" if isinstance(value, bytes) else name: _brief(value)
         for name, value in info.metadata.present().items()
@@ -25,21 +27,33 @@ def command(source: str, as_json: bool) -> None:
     if (turn := orientation(info.metadata)) != 1:
         metadata["orientation"] = turn
     if as_json:
-        more = {"bytes": len(data), "bits_per_pixel": round(rate, 4), "metadata": metadata}
+        more = {"bytes": size, "bits_per_pixel": round(rate, 4), "metadata": metadata}
         click.echo(json.dumps({"file": source, **vars(info), **more}))
         return
     lines = {
         "file": source,
         "size": f"{info.width}x{info.height}",
         "mode": info.mode,
-        "bytes": f"{len(data):,} ({rate:.3f} bits per pixel)",
+        **_stack_lines(info),
+        "bytes": f"{size:,} ({rate:.3f} bits per pixel)",
         "coding": "lossless" if info.lossless else "lossy",
+        **({"max_error": f"{info.max_error:g}"} if info.max_error else {}),
         "dictionary": _dictionary(info),
         **metadata,
     }
     width = max(map(len, lines))
     for name, value in lines.items():
         click.echo(streams.printable(f"{name.replace('_', ' '):{width}}  {value}"))
+
+
+def _stack_lines(info: api.Info) -> dict[str, str]:
+    if info.frames == 1 and not info.axes and info.mode != info.dtype:
+        return {}
+    shape = "x".join(map(str, info.shape)) if info.shape is not None else "pages that differ"
+    lines = {"shape": shape, "axes": info.axes, "type": info.dtype, "frames": f"{info.frames:,}"}
+    if info.durations:
+        lines["duration"] = f"{sum(info.durations) / 1000:g} s"
+    return {name: value for name, value in lines.items() if value}
 
 
 def _brief(value: object) -> object:

@@ -3,18 +3,21 @@
 import io
 import json
 import os
+import shutil
 import sys
+import tempfile
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import IO, Any, TypeVar
 
 import click
 
 from tcodec.errors import OptionError, TcodecError
-from tcodec.files import write_atomically
+from tcodec.files import replacing
 
 STANDARD = "-"
+_PIPED_IN_MEMORY = 64 << 20
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -48,18 +51,33 @@ def is_tree(source: str, scheduler: str | None) -> bool:
 
 
 def read(source: str) -> bytes:
-    if source != STANDARD:
-        return Path(source).read_bytes()
-    if sys.stdin.isatty():
-        raise OptionError("Standard input is a terminal. Pipe a file in, or name one.")
-    return sys.stdin.buffer.read()
+    return Path(source).read_bytes() if source != STANDARD else _standard_input().read()
+
+
+def readable(source: str) -> str | bytes:
+    """What `tcodec.info` and `tcodec.verify` take. By its name, a stack need not fit in memory."""
+    return read(source) if source == STANDARD else source
 
 
 def open_seekable(source: str) -> IO[bytes]:
-    """Only a pipe is read into memory, since a source may be as large as its pixels."""
+    """A pipe is copied: to memory, or to a temporary file if it brings much."""
     if source != STANDARD and os.path.isfile(source):
         return open(source, "rb")
-    return io.BytesIO(read(source))
+    with nullcontext(_standard_input()) if source == STANDARD else open(source, "rb") as pipe:
+        start = pipe.read(_PIPED_IN_MEMORY)
+        if len(start) < _PIPED_IN_MEMORY:
+            return io.BytesIO(start)
+        copy = tempfile.TemporaryFile()  # noqa: SIM115
+        copy.write(start)
+        shutil.copyfileobj(pipe, copy)
+    copy.seek(0)
+    return copy
+
+
+def _standard_input() -> IO[bytes]:
+    if sys.stdin.isatty():
+        raise OptionError("Standard input is a terminal. Pipe a file in, or name one.")
+    return sys.stdin.buffer
 
 
 def is_folder(target: str) -> bool:
@@ -87,12 +105,23 @@ def choose_target(source: str, target: str | None, suffix: str, force: bool) -> 
     return target
 
 
-def write(target: str, data: bytes) -> None:
+@contextmanager
+def writing(target: str) -> Iterator[IO[bytes]]:
+    """A stream to the target. A file appears only if all goes well."""
     if target == STANDARD:
-        sys.stdout.buffer.write(data)
+        yield sys.stdout.buffer
         sys.stdout.buffer.flush()
+    elif os.path.exists(target) and not os.path.isfile(target):  # a device or a pipe
+        with open(target, "wb") as stream:
+            yield stream
     else:
-        write_atomically(target, data)
+        with replacing(target) as stream:
+            yield stream
+
+
+def write(target: str, data: bytes) -> None:
+    with writing(target) as stream:
+        stream.write(data)
 
 
 def report(facts: Mapping[str, Any], line: str, as_json: bool) -> None:

@@ -8,10 +8,11 @@ from typing import IO, NamedTuple
 from tcodec.container.chunks import Chunk, Chunks, damaged_chunk, read_chunks, write_chunks
 from tcodec.container.mode import BY_CODE, Mode
 from tcodec.container.varint import read_varint, write_varint
-from tcodec.errors import DamagedFileError, NewerVersionError
+from tcodec.errors import DamagedFileError, NewerVersionError, UnsupportedImageError
 
 MAGIC = b"\x89TP"
 VERSION = 1
+STACK_VERSION = 2
 ID_BYTES = 4
 CHECKSUM_BYTES = 4
 MAX_SIDE = 2**31 - 1
@@ -97,9 +98,13 @@ def _check_version(data: memoryview) -> None:
     if len(data) <= _SIZES_AT:
         raise _cut_short()
     version = data[len(MAGIC)]
-    if version > VERSION:
+    if version == STACK_VERSION:
+        raise UnsupportedImageError(
+            "The file holds a stack, and not one picture. Pick a frame with `tcodec decode --index`."
+        )
+    if version > STACK_VERSION:
         raise NewerVersionError(
-            f"The file has format version {version}, and this release reads up to {VERSION}: "
+            f"The file has format version {version}, and this release reads up to {STACK_VERSION}: "
             "upgrade tcodec."
         )
     if version == 0:

@@ -33,3 +33,7 @@ class Limit(NamedTuple):
 # The number at which Pillow, too, refuses an image.
 PIXELS = Limit("TCODEC_MAX_PIXELS", 178_956_970, "The image", "pixels")
 METADATA = Limit("TCODEC_MAX_METADATA_BYTES", 16 << 20, "The metadata", "bytes")
+# A stack that is streamed has no limit on its size, only on what is in memory at once.
+ARRAY = Limit("TCODEC_MAX_ARRAY_BYTES", 8 << 30, "The array", "bytes")
+GROUP = Limit("TCODEC_MAX_GROUP_SAMPLES", 4 * PIXELS.default, "A group of frames", "samples")
+FRAMES = Limit("TCODEC_MAX_FRAMES", 1_000_000, "The animation", "frames")

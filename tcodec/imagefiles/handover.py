@@ -1,33 +1,35 @@
 """Where a source goes that is not one ordinary picture."""
 
+from dataclasses import replace
 from typing import IO, TYPE_CHECKING
 
 import numpy as np
 from PIL import Image
 
 from tcodec.container.metadata import Metadata
-from tcodec.errors import UnsupportedImageError
-from tcodec.imagefiles.source_file import Omission, Stack
+from tcodec.image.stack import Series, Stack
+from tcodec.imagefiles.modes import to_picture
+from tcodec.imagefiles.source_file import Omission
+from tcodec.imagefiles.stacks.animations import read_animation
+from tcodec.imagefiles.stacks.npy import read_npy
 
 if TYPE_CHECKING:
     import tifffile
 
 
 def tiff(file: "tifffile.TiffFile", left_out: list[Omission]) -> Stack:
-    raise _refusal(f"samples of type {file.series[0].dtype} and shape {file.series[0].shape}")
+    from tcodec.imagefiles.stacks.tiff_reader import read_tiff
+
+    return read_tiff(file, left_out)
 
 
 def npy(stream: IO[bytes], left_out: list[Omission]) -> Stack:
-    raise _refusal("an array")
+    return read_npy(stream, left_out)
 
 
 def animation(image: Image.Image, metadata: Metadata, left_out: list[Omission]) -> Stack:
-    raise _refusal(f"{getattr(image, 'n_frames', 1)} frames")
+    return read_animation(image, metadata, to_picture)
 
 
 def array(samples: np.ndarray, axes: str | None, metadata: Metadata) -> Stack:
-    raise _refusal(f"samples of type {samples.dtype} and shape {samples.shape}")
-
-
-def _refusal(what: str) -> UnsupportedImageError:
-    return UnsupportedImageError(f"The file holds {what}, and not one picture. Split it first.")
+    return Stack((replace(Series.of_array(samples, axes), metadata=metadata),))

@@ -4,12 +4,11 @@ import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 from tcodec.errors import LossWarning
 from tcodec.image.picture import Picture
-
-Stack: TypeAlias = Any
+from tcodec.image.stack import Stack
 
 
 class Part(Enum):

@@ -75,30 +75,36 @@ def decode_picture(
 def dictionary_of(
     header: Header, given: dictionaries.Dictionary | None = None
 ) -> dictionaries.Dictionary:
-    """The dictionary that the header names: the one embedded, the one given, or the registry's."""
+    """The dictionary that the header names, which must serve its method."""
     wanted = header.dictionary_id
-    if Chunk.DICTIONARY in header.chunks:
-        found = dictionaries.from_bytes(header.chunks[Chunk.DICTIONARY], "The embedded dictionary")
-        if found.id != wanted:
-            raise damaged_chunk(Chunk.DICTIONARY, f"does not hold dictionary {wanted.hex()}")
-    elif given is not None and given.id == wanted:
-        found = given
-    else:
-        try:
-            found = dictionaries.find(wanted)
-        except MissingDictionaryError as error:
-            if given is None:
-                raise
-            raise MissingDictionaryError(
-                f"The dictionary given has the ID {given.id.hex()}, and the file needs another. "
-                f"{error}"
-            ) from None
+    found = find_dictionary(wanted, header.chunks.get(Chunk.DICTIONARY), given)
     if BY_DICTIONARY_KIND[found.kind] is not header.method:
         raise DamagedFileError(
             f"The file is damaged: dictionary {wanted.hex()} does not serve its coding method. "
             "Restore it from a copy."
         )
     return found
+
+
+def find_dictionary(
+    wanted: bytes, embedded: bytes | memoryview | None, given: dictionaries.Dictionary | None
+) -> dictionaries.Dictionary:
+    """The dictionary with this ID: the one embedded, the one given, or the registry's."""
+    if embedded is not None:
+        found = dictionaries.from_bytes(embedded, "The embedded dictionary")
+        if found.id != wanted:
+            raise damaged_chunk(Chunk.DICTIONARY, f"does not hold dictionary {wanted.hex()}")
+        return found
+    if given is not None and given.id == wanted:
+        return given
+    try:
+        return dictionaries.find(wanted)
+    except MissingDictionaryError as error:
+        if given is None:
+            raise
+        raise MissingDictionaryError(
+            f"The dictionary given has the ID {given.id.hex()}, and the file needs another. {error}"
+        ) from None
 
 
 def palette_of(header: Header) -> np.ndarray:

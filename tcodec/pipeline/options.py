@@ -64,6 +64,7 @@ class DecodeOptions:
     region: tuple[int, int, int, int] | None = None
     suffix: str | None = None
     threads: int | None = None
+    index: tuple[int, ...] | None = None
 
     def __post_init__(self) -> None:
         thread_count(self.threads)

@@ -114,7 +114,7 @@ def test_each_kind_of_failure_has_its_own_status_and_writes_nothing(
     run("encode", "a.png")
     data = Path("a.tpd").read_bytes()
     Path("cut.tpd").write_bytes(data[:-1])
-    Path("new.tpd").write_bytes(data[:3] + b"\x02" + data[4:])
+    Path("new.tpd").write_bytes(data[:3] + b"\x03" + data[4:])
     Image.new("F", (4, 4)).save("float.tif")
     before = sorted(os.listdir())
 

@@ -113,7 +113,7 @@ def test_a_forged_header_with_a_right_checksum_decodes_or_raises_our_error(files
 
 @pytest.mark.parametrize(
     "data",
-    [forged(version=2), forged(kind=0x3F), forged(kind=0x70), forged(chunks=chunk(0xBF, b""))],
+    [forged(version=3), forged(kind=0x3F), forged(kind=0x70), forged(chunks=chunk(0xBF, b""))],
     ids=["version", "mode", "method", "required chunk"],
 )
 def test_a_newer_file_asks_for_an_upgrade(data):

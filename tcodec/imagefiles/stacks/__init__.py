@@ -1,0 +1,1 @@
+"""Files that hold more than one ordinary picture: .npy, TIFF stacks and animations."""

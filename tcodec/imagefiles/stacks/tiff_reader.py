@@ -1,0 +1,308 @@
+"""From a TIFF file to a stack: its stored samples, and the tags of every page."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import tifffile
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
+
+from tcodec.container import limits
+from tcodec.container.mode import Mode
+from tcodec.errors import TcodecError, UnsupportedImageError
+from tcodec.image.stack import Reader, Series, Stack, read_in_units
+from tcodec.imagefiles import ifd, tiff_tags
+from tcodec.imagefiles.ifd import Directory, Tag
+from tcodec.imagefiles.source_file import Omission, Part, counted
+from tcodec.imagefiles.stacks import descriptions, npy, tiff_pages
+from tcodec.imagefiles.stacks.tiff_pages import Pages
+
+# tifffile's names for the series whose shape stands in tags that are kept, or nowhere.
+_DESCRIBED = ("imagej", "ome", "shaped")
+_PLAIN = ("generic", "uniform")
+_JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.JPEG_LOSSY, COMPRESSION.ALT_JPEG)
+_SAMPLE_FORMATS = {"b": 1, "u": 1, "i": 2, "f": 3, "c": 6}
+_ICC = 34675
+_GREY = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE)
+
+
+class _Array(NamedTuple):
+    """`pages` are positions in the file. With an `offset`, samples lie there that have no page."""
+
+    shape: tuple[int, ...]
+    axes: str
+    pages: list[int]
+    offset: int | None = None
+
+
+def read_tiff(file: tifffile.TiffFile, left_out: list[Omission]) -> Stack:
+    with _reading():
+        layouts = _survey(file, left_out)
+        kind = file.series[0].kind
+        arrays = None if kind in _PLAIN else _stated_arrays(file, layouts)
+        if arrays is None:
+            _check_whole(file, len(layouts), left_out)
+            kind, arrays = _PLAIN[0], [_page_array(file, position) for position in layouts]
+        foreign = kind not in _DESCRIBED + _PLAIN
+        if not foreign:
+            arrays = _merged(arrays, layouts, "R" if kind == "ome" else "I")
+        tags = _TagReader(file, left_out)
+        return Stack(tuple(_series(file, array, tags, foreign) for array in arrays))
+
+
+@contextmanager
+def _reading() -> Iterator[None]:
+    try:
+        yield
+    except (TcodecError, MemoryError):
+        raise
+    except Exception as error:  # tifffile and its codecs raise many kinds
+        if isinstance(error, OSError) and error.errno:
+            raise
+        raise UnsupportedImageError(
+            f"The TIFF file cannot be read ({error}). Restore it from a copy, or convert it."
+        ) from error
+
+
+def _page(file: tifffile.TiffFile, position: int) -> Any:
+    """With all its own tags. tifffile would rather borrow those of another page."""
+    return file.pages.get(position, cache=False, aspage=True)
+
+
+def _survey(file: tifffile.TiffFile, left_out: list[Omission]) -> dict[int, int]:
+    """For each page but previews, a number that is the same for pages of the same layout."""
+    numbers: dict[tuple[Any, ...], int] = {}
+    layouts, previews = {}, []
+    for position in range(len(file.pages)):
+        page = _page(file, position)
+        for below in page.pages or ():
+            if below.is_reduced or below.size < page.size:
+                previews.append(position)
+            else:
+                left_out.append(Omission(Part.IMAGE, "the images in sub-directories"))
+        if page.is_reduced and position and page.size < _page(file, 0).size:
+            previews.append(position)
+            continue
+        ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))
+        if max(ends, default=0) > file.filehandle.size:
+            raise npy.cut_short()
+        if page.dtype is None or not page.size:
+            raise UnsupportedImageError(
+                f"Page {position} of the TIFF file has no samples of a known type. Convert it."
+            )
+        profile = page.tags.valueof(_ICC)
+        key = (*_shape_tags(page).items(), profile if isinstance(profile, bytes) else None)
+        layouts[position] = numbers.setdefault(key, len(numbers))
+    if previews:
+        what = counted(len(previews), "thumbnail or pyramid level")
+        left_out.append(Omission(Part.PREVIEW, what))
+    _check_chain(file)
+    first = _page(file, 0)
+    if first.is_reduced and len(layouts) > 1 and first.size < _page(file, [*layouts][1]).size:
+        left_out.append(Omission(Part.PREVIEW, "a thumbnail"))
+        del layouts[0]
+    return layouts
+
+
+def _check_chain(file: tifffile.TiffFile) -> None:
+    """tifffile stops at a broken link between pages, and only logs it."""
+    reader = ifd.Reader(_stream(file))
+    file.filehandle.seek(reader.entries(_page(file, len(file.pages) - 1).offset)[1])
+    if any(file.filehandle.read(reader.structure.offset.size)):
+        raise UnsupportedImageError(
+            f"The TIFF file is cut short or damaged after {counted(len(file.pages), 'page')}. "
+            "Restore it from a copy."
+        )
+
+
+def _check_whole(file: tifffile.TiffFile, pages: int, left_out: list[Omission]) -> None:
+    """Pages are about to be taken one by one. ImageJ's may stand for more than tifffile found."""
+    stated = (file.imagej_metadata or {}).get("images", 1)
+    if isinstance(stated, int) and stated > pages:
+        what = f"{stated - pages:,} of the {stated:,} images that its description promises"
+        left_out.append(Omission(Part.UNKNOWN, what))
+
+
+def _stated_arrays(file: tifffile.TiffFile, layouts: dict[int, int]) -> list[_Array] | None:
+    """The file's own series, if they are made of exactly its pages, each once."""
+    arrays = []
+    for series in file.series:
+        positions = []
+        for page in [series.keyframe] if series.is_truncated else series:
+            if page is None or page.parent is not file or len(page.treeindex) != 1:
+                return None
+            positions.append(page.index)
+        if not any(position in layouts for position in positions):
+            continue
+        whole = series.is_truncated or len(positions) * series.keyframe.size == series.size
+        if not whole or len({layouts.get(position) for position in positions}) > 1:
+            return None
+        offset = series.dataoffset if series.is_truncated else None
+        arrays.append(_Array(series.shape, series.axes, positions, offset))
+    covered = sorted(position for array in arrays for position in array.pages)
+    return arrays if covered == list(layouts) else None
+
+
+def _page_array(file: tifffile.TiffFile, position: int) -> _Array:
+    page = _page(file, position)
+    return _Array(page.shape, page.axes, [position])
+
+
+def _merged(arrays: list[_Array], layouts: dict[int, int], letter: str) -> list[_Array]:
+    """Arrays that are all alike become one, so that each can be predicted from the one before."""
+    kinds = {(array.shape, array.axes, array.offset, layouts[array.pages[0]]) for array in arrays}
+    if len(arrays) == 1 or len(kinds) > 1:
+        return arrays
+    pages = [position for array in arrays for position in array.pages]
+    return [_Array((len(arrays), *arrays[0].shape), letter + arrays[0].axes, pages)]
+
+
+def _series(file: tifffile.TiffFile, array: _Array, reader: "_TagReader", foreign: bool) -> Series:
+    page = _page(file, array.pages[0])
+    dtype = np.dtype(page.dtype.name)
+    if array.offset is None:
+        read = _page_reader(file, array.pages, page.size, dtype)
+    else:
+        read = npy.raw_reader(_stream(file), array.offset, dtype.newbyteorder(file.byteorder))
+    tags = reader.tags(page)
+    if foreign:
+        tags |= descriptions.shaped(array.shape, array.axes, descriptions.text_of(tags))
+    described = {code: tag for code, tag in tags.items() if code not in tiff_tags.LAYOUT}
+    metadata = tiff_tags.to_metadata(described, file.byteorder, reader.left_out)
+    if (
+        (bits := _packed_bits(page))
+        and dtype.kind != "b"
+        and page.photometric != PHOTOMETRIC.PALETTE
+    ):
+        metadata = replace(metadata, max_value=2**bits - 1)
+    if page.extrasamples == (EXTRASAMPLE.ASSOCALPHA,):
+        metadata = replace(metadata, premultiplied=True)
+    implied = tiff_tags.to_directory(metadata)
+    own = {code: tag for code, tag in tags.items() if implied.get(code) != tag}
+    runs = reader.runs(array.pages, own, _shape_tags(page))
+    if foreign:  # its pages are written in the order of the series
+        runs = [run._replace(position=0) for run in runs]
+    series = Series(array.shape, dtype, read, array.axes, metadata=metadata)
+    return _with_look(replace(series, tiff_pages=tiff_pages.pack(runs)), page)
+
+
+def _with_look(series: Series, page: Any) -> Series:
+    """With the mode, if the frames are ordinary pictures."""
+    photometric, channels = _photometric(page), series.frame_shape[2]
+    mode = series.with_mode().mode
+    colours = 1 if photometric in _GREY else 3 if photometric == PHOTOMETRIC.RGB else None
+    alpha = page.extrasamples in ((EXTRASAMPLE.UNASSALPHA,), (EXTRASAMPLE.ASSOCALPHA,))
+    palette = None
+    if photometric == PHOTOMETRIC.SEPARATED and mode is Mode.RGBA and not page.extrasamples:
+        mode = Mode.CMYK
+    # To ImageJ, a colour map is a way to show measurements, which may take loss.
+    elif photometric == PHOTOMETRIC.PALETTE and mode is Mode.GREY and not page.parent.is_imagej:
+        colour_map = page.colormap[:, :256] >> (8 if page.colormap.max() > 255 else 0)
+        palette = np.insert(colour_map.T.astype(np.uint8), 3, 255, axis=1)
+        mode = Mode.PALETTE
+    elif channels > 1 and (colours is None or channels != colours + alpha):
+        mode = None
+    inverted = photometric == PHOTOMETRIC.MINISWHITE and mode is not None
+    return replace(series, mode=mode, palette=palette, min_is_white=inverted)
+
+
+def _page_reader(file: tifffile.TiffFile, pages: list[int], size: int, dtype: np.dtype) -> Reader:
+    def decoded(number: int) -> np.ndarray:
+        page = _page(file, pages[number])
+        limits.PIXELS.check(page.size // page.samplesperpixel)
+        limits.GROUP.check(page.size)
+        return page.asarray(maxworkers=1)
+
+    read_decoded = read_in_units(decoded, size, dtype)
+
+    def read(start: int, stop: int) -> np.ndarray:
+        samples = np.empty(stop - start, dtype)
+        with _reading():
+            for number in range(start // size, math.ceil(stop / size)):
+                low, high = max(start, number * size), min(stop, (number + 1) * size)
+                page = _page(file, pages[number])
+                if page.is_final and page.bitspersample == 8 * dtype.itemsize:  # of any size
+                    stored = dtype.newbyteorder(file.byteorder)
+                    raw = npy.raw_reader(_stream(file), page.dataoffsets[0], stored)
+                    part = raw(low - number * size, high - number * size)
+                else:
+                    part = read_decoded(low, high)
+                samples[low - start : high - start] = part
+        return samples
+
+    return read
+
+
+class _TagReader:
+    """Reads the tags of pages until they pass the limit on metadata."""
+
+    def __init__(self, file: tifffile.TiffFile, left_out: list[Omission]) -> None:
+        self.file, self.left_out = file, left_out
+        self.room = limits.METADATA.current() // 2
+
+    def tags(self, page: Any) -> Directory:
+        omitted: list[Omission] = []
+        tags = tiff_tags.read_directory(page, omitted) | _shape_tags(page)
+        self.left_out += [omission for omission in omitted if omission not in self.left_out]
+        if page.subfiletype:
+            tags[tiff_pages.SUBFILE_TYPE] = Tag.of(ifd.LONG, page.subfiletype)
+        return tags
+
+    def runs(self, positions: list[int], first: Directory, bare: Directory) -> list[Pages]:
+        runs = [Pages(positions[0], 1, first)]
+        for position in positions[1:]:
+            tags = self.tags(_page(self.file, position)) if self.room > 0 else bare
+            last = runs[-1]
+            if len(runs) > 1 and tags == last.tags and position == last.position + last.length:
+                runs[-1] = last._replace(length=last.length + 1)
+                continue
+            runs.append(Pages(position, 1, tags))
+            if self.room > 0:
+                self.room -= len(ifd.to_block(tags))
+                if self.room <= 0:
+                    what = f"the tags after page {position:,} (raise {limits.METADATA.variable})"
+                    self.left_out.append(Omission(Part.METADATA, what))
+        return runs
+
+
+def _shape_tags(page: Any) -> Directory:
+    """Those of the page as tifffile decodes it."""
+    count = page.samplesperpixel
+    bits = _packed_bits(page) or 8 * page.dtype.itemsize
+    shorts = {
+        tiff_tags.BITS: [bits] * count,
+        tiff_tags.PHOTOMETRIC: [_photometric(page)],
+        tiff_pages.SAMPLES: [count],
+        tiff_pages.PLANAR: [page.planarconfig] * (count > 1),
+        tiff_pages.EXTRA_SAMPLES: page.extrasamples,
+        tiff_tags.SAMPLE_FORMAT: [_SAMPLE_FORMATS[page.dtype.kind]] * count,
+        tiff_tags.COLOUR_MAP: [] if page.colormap is None else page.colormap.ravel(),
+    }
+    tags: Directory = {code: Tag.of(ifd.SHORT, *n) for code, n in shorts.items() if len(n)}
+    tags[tiff_tags.WIDTH] = Tag.of(ifd.LONG, page.imagewidth)
+    tags[tiff_tags.HEIGHT] = Tag.of(ifd.LONG, page.imagelength)
+    if page.imagedepth > 1:
+        tags[tiff_pages.DEPTH] = Tag.of(ifd.LONG, page.imagedepth)
+    if _photometric(page) == PHOTOMETRIC.YCBCR:
+        reader = ifd.Reader(_stream(page.parent))
+        tags |= reader.directory(page.offset, lambda code: code in (529, 532))
+    return tags
+
+
+def _packed_bits(page: Any) -> int | None:
+    """The bits of an unsigned sample, if they are fewer than those of its type."""
+    bits = page.bitspersample
+    packed = page.dtype.kind in "bu" and isinstance(bits, int) and bits < 8 * page.dtype.itemsize
+    return bits if packed else None
+
+
+def _photometric(page: Any) -> int:
+    converted = page.photometric == PHOTOMETRIC.YCBCR and page.compression in _JPEG
+    return PHOTOMETRIC.RGB if converted and page.planarconfig == 1 else page.photometric
+
+
+def _stream(file: tifffile.TiffFile) -> Any:
+    return file.filehandle

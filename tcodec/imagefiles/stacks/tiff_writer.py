@@ -1,0 +1,233 @@
+"""From a stack to an uncompressed TIFF file, written from start to end without seeking.
+
+The first directory comes first and the others last, so that the samples lie in one piece, as
+ImageJ needs. tifffile cannot write each page's own tags that way.
+"""
+
+import math
+import warnings
+from collections.abc import Iterator
+from typing import IO, NamedTuple
+
+import numpy as np
+
+from tcodec.container.fields import damaged
+from tcodec.container.mode import Mode
+from tcodec.errors import LossWarning, UnsupportedImageError
+from tcodec.image.stack import Series, Stack
+from tcodec.imagefiles import ifd, tiff_tags
+from tcodec.imagefiles.ifd import Directory, Structure, Tag
+from tcodec.imagefiles.stacks import descriptions, tiff_pages
+from tcodec.imagefiles.stacks.tiff_pages import DEPTH, EXTRA_SAMPLES, PLANAR, SAMPLES, Pages
+from tcodec.imagefiles.tiff_tags import BITS, HEIGHT, PHOTOMETRIC, SAMPLE_FORMAT, WIDTH
+
+_COMPRESSION, _OFFSETS, _ROWS_PER_STRIP, _BYTE_COUNTS, _SUBSAMPLING = 259, 273, 278, 279, 530
+_LONG8 = 16
+_YCBCR = 6
+_MOST_CHANNELS = 65535
+# ImageJ's slice labels and overlays, and GeoTIFF's position, fit only the whole array.
+_OF_ALL_SLICES = (50838, 50839)
+_OF_WHOLE_FRAMES = (33922, 34264)
+_ROWS_BYTES = 4 << 20
+
+
+class _Strips(NamedTuple):
+    """A page has a strip for each plane: `count` of them, with `rows` of `row_samples` each."""
+
+    count: int
+    rows: int
+    row_samples: int
+    bits: int
+
+    @classmethod
+    def of(cls, tags: Directory) -> "_Strips":
+        codes = WIDTH, HEIGHT, DEPTH, SAMPLES, PLANAR, BITS
+        width, height, depth, channels, planar, bits = (
+            (ifd.numbers(tags, c) or [1])[0] for c in codes
+        )
+        apart = channels if planar == 2 else 1
+        if not width * height * depth * channels * bits:
+            raise damaged("its TIFF tags state an empty page")
+        return cls(depth * apart, height, width * channels // apart, bits)
+
+    @property
+    def samples(self) -> int:
+        return self.count * self.rows * self.row_samples
+
+    @property
+    def strip_bytes(self) -> int:
+        return self.rows * math.ceil(self.row_samples * self.bits / 8)
+
+
+class _Page(NamedTuple):
+    position: int
+    offset: int
+    """From the first sample of the file."""
+    strips: _Strips
+    tags: Directory
+
+
+def write_tiff(stack: Stack, out: IO[bytes], source: Stack | None = None) -> None:
+    """`source` is the stack of which this is a part, if it is one."""
+    pages, layouts, size = [], [], 0
+    for series in stack.series:
+        if not series.size or series.frame_shape[2] > _MOST_CHANNELS:
+            raise UnsupportedImageError(f"TIFF cannot hold the shape {series.shape}. Write a .npy.")
+        runs = _stored_runs(series) if source is None else None
+        runs = runs or _new_runs(series, source, len(stack.series) > 1)
+        layouts.append(strips := _Strips.of(runs[0].tags))
+        for run in runs:
+            for step in range(run.length):
+                pages.append(_Page(run.position + step, size, strips, run.tags))
+                size += strips.count * strips.strip_bytes
+    if len({page.position for page in pages}) == len(pages):
+        pages.sort(key=lambda page: page.position)
+    order = tiff_tags.byte_order(stack.series[0].metadata)
+    structure = Structure(order, big=size + _tag_bytes(pages) >= 2**32)
+    imagej = descriptions.text_of(pages[0].tags).startswith("ImageJ=")
+    if structure.big and imagej:  # ImageJ reads no BigTIFF, and needs only the first directory
+        structure, pages = Structure(order), pages[:1]
+    elif tiff_tags.shaped_description(pages[0].tags).get("truncated") and len(stack.series) == 1:
+        pages = pages[:1]
+    directories = _directories(pages, size, structure)
+    out.write(next(directories))
+    for series, strips in zip(stack.series, layouts, strict=True):
+        _write_samples(series, strips, order, out)
+    for directory in directories:
+        out.write(directory)
+
+
+def _stored_runs(series: Series) -> list[Pages] | None:
+    """The source's pages, unless their tags were stripped."""
+    runs = tiff_pages.unpack(series.tiff_pages)
+    if not runs or not runs[0].length:
+        return None
+    first = runs[0]
+    runs[0] = first._replace(tags=tiff_tags.to_directory(series.metadata) | first.tags)
+    pages, rest = divmod(series.size, _Strips.of(first.tags).samples)
+    missing = pages - sum(run.length for run in runs)
+    if rest or missing < 0:
+        raise damaged("its TIFF tags do not match its shape")
+    if missing:  # the source had one directory for all its slices
+        runs.append(Pages(first.position + 1, missing, tiff_pages.shape_tags(first.tags)))
+    return runs
+
+
+def _new_runs(series: Series, source: Stack | None, one_of_several: bool) -> list[Pages]:
+    stored = tiff_pages.unpack(series.tiff_pages)
+    tags = tiff_tags.to_directory(series.metadata) | (stored[0].tags if stored else {})
+    shape = _shape_tags(series, tiff_pages.shape_tags(tags))
+    pages = series.size // _Strips.of(shape).samples
+    number = 0
+    if source is not None and stored:
+        whole = next(s for s in source.series if s.tiff_pages is series.tiff_pages)
+        number = source.series.index(whole)
+        tags = _tags_of_part(series, whole, stored, tags)
+        if len(source.series) > 1 and tiff_tags.DESCRIPTION not in tags:
+            first = tiff_tags.to_directory(source.series[0].metadata)
+            if descriptions.text_of(first).rstrip().endswith("OME>"):
+                tags[tiff_tags.DESCRIPTION] = first[tiff_tags.DESCRIPTION]
+    tags = {code: tag for code, tag in tags.items() if code not in tiff_pages.SHAPE_TAGS}
+    tags |= descriptions.restated(series, tags, pages, number)
+    if one_of_several and pages > 1 and tiff_tags.DESCRIPTION not in tags:
+        tags |= descriptions.shaped(series.shape, series.axes)
+    later = {code: tags[code] for code in tiff_tags.RESOLUTION if code in tags}
+    return [Pages(0, 1, tags | shape), Pages(1, pages - 1, later | shape)]
+
+
+def _tags_of_part(part: Series, whole: Series, runs: list[Pages], first: Directory) -> Directory:
+    """Those of the page where the part starts, over those of the first."""
+    page = part.origin // _Strips.of(first).samples
+    own: Directory = {}
+    for run in runs:
+        if 0 <= page < run.length:
+            own = run.tags
+        page -= run.length
+    tags = first | own
+    described = descriptions.text_of(first)
+    if described.startswith(("ImageJ=", "{", "<?xml")):
+        tags[tiff_tags.DESCRIPTION] = first[tiff_tags.DESCRIPTION]
+    cropped = part.frame_shape[:2] != whole.frame_shape[:2]
+    if cropped and tags.keys() & _OF_WHOLE_FRAMES:
+        warnings.warn("The region has no GeoTIFF position.", LossWarning, stacklevel=2)
+    dropped = _OF_ALL_SLICES + _OF_WHOLE_FRAMES * cropped
+    return {code: tag for code, tag in tags.items() if code not in dropped}
+
+
+def _shape_tags(series: Series, stored: Directory) -> Directory:
+    """For pages that are frames; or that are planes of colours, if the source's were."""
+    height, width, channels = series.frame_shape
+    size = {WIDTH: Tag.of(ifd.LONG, width), HEIGHT: Tag.of(ifd.LONG, height)}
+    if stored and DEPTH not in stored:
+        (samples,) = ifd.numbers(stored, SAMPLES) or [1]
+        planar = ifd.numbers(stored, PLANAR) == [2]
+        if series.axes.endswith("SYX") if planar else samples == channels:
+            return stored | size
+    mode, kind = series.mode, series.dtype.kind
+    colours = 1 if mode is None else mode.channels - mode.alpha
+    alpha = 1 if series.metadata.premultiplied else 2
+    shorts = {
+        BITS: [1 if kind == "b" else 8 * series.dtype.itemsize] * channels,
+        PHOTOMETRIC: [5 if mode is Mode.CMYK else 2 if colours == 3 else 1 - series.min_is_white],
+        SAMPLES: [channels],
+        PLANAR: [1],
+        EXTRA_SAMPLES: [alpha if mode else 0] * (channels - colours),
+        SAMPLE_FORMAT: [{"i": 2, "f": 3}.get(kind, 1)] * channels,
+    }
+    return size | {code: Tag.of(ifd.SHORT, *numbers) for code, numbers in shorts.items() if numbers}
+
+
+def _tag_bytes(pages: list[_Page]) -> int:
+    """At least those of all the directories."""
+    lengths = {id(page.tags): page.tags for page in pages}
+    sizes = {key: len(ifd.to_block(tags)) for key, tags in lengths.items()}
+    return sum(sizes[id(page.tags)] + 128 + 8 * page.strips.count for page in pages)
+
+
+def _directories(pages: list[_Page], size: int, structure: Structure) -> Iterator[bytes]:
+    """First all that stands before the samples, and then what stands after them."""
+
+    def directory(page: _Page, samples_at: int, offset: int, following: int) -> bytes:
+        count, step = page.strips.count, page.strips.strip_bytes
+        kind, first = _LONG8 if structure.big else ifd.LONG, samples_at + page.offset
+        tags = page.tags | {
+            _COMPRESSION: Tag.of(ifd.SHORT, 1),
+            _OFFSETS: Tag.of(kind, *range(first, first + count * step, step)),
+            _ROWS_PER_STRIP: Tag.of(ifd.LONG, page.strips.rows),
+            _BYTE_COUNTS: Tag.of(kind, *[step] * count),
+        }
+        if ifd.numbers(tags, PHOTOMETRIC) == [_YCBCR]:
+            tags[_SUBSAMPLING] = Tag.of(ifd.SHORT, 1, 1)
+        return ifd.write_directory(tags, offset, structure, following)
+
+    words = (43, 8, 0) if structure.big else (42,)
+    start = (b"II" if structure.order == "<" else b"MM") + np.array(
+        words, structure.order + "u2"
+    ).tobytes()
+    start += structure.offset.pack(2 * structure.offset.size)
+    # Samples that start at a multiple of 16 can be mapped into memory as any type.
+    samples_at = math.ceil((len(start) + len(directory(pages[0], 0, 0, 0))) / 16) * 16
+    offset = samples_at + size + size % 2
+    start += directory(pages[0], samples_at, len(start), offset * (len(pages) > 1))
+    yield start.ljust(samples_at, b"\0")
+    yield bytes(size % 2)
+    for page in pages[1:]:
+        following = offset + len(directory(page, 0, 0, 0))
+        yield directory(page, samples_at, offset, 0 if page is pages[-1] else following)
+        offset = following
+
+
+def _write_samples(series: Series, strips: _Strips, order: str, out: IO[bytes]) -> None:
+    if strips.bits == 8 * series.dtype.itemsize and series.dtype != bool:
+        for piece in series.pieces():
+            out.write(np.ascontiguousarray(piece, piece.dtype.newbyteorder(order)).data)
+        return
+    if series.dtype.kind not in "bu" or strips.bits > 8 * series.dtype.itemsize:
+        raise damaged("its TIFF tags do not match its sample type")
+    step = strips.row_samples * max(1, _ROWS_BYTES // (strips.row_samples * series.dtype.itemsize))
+    for start in range(0, series.size, step):
+        rows = series.read(start, min(start + step, series.size))
+        if rows.dtype != bool:  # loss may have taken a sample past the largest that fits
+            rows = np.minimum(rows, 2**strips.bits - 1).astype(rows.dtype.newbyteorder(">"))
+            rows = np.unpackbits(rows.view(np.uint8)).reshape(len(rows), -1)[:, -strips.bits :]
+        out.write(np.packbits(rows.reshape(-1, strips.row_samples * strips.bits), axis=1).data)

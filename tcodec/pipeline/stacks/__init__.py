@@ -1,0 +1,1 @@
+"""From stacks to version 2 files and back. See formats/stacks.md."""

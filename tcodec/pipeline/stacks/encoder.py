@@ -1,0 +1,154 @@
+"""From a stack to a version 2 file, a few groups at a time."""
+
+import io
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import groupby
+from typing import IO
+
+import numpy as np
+
+from tcodec import dictionary as dictionaries
+from tcodec.container.chunks import Chunk
+from tcodec.container.metadata import to_chunks
+from tcodec.container.stack_file import Blocks, SeriesHeader, StackHeader, write_stack_file
+from tcodec.errors import TargetError, UnsupportedImageError
+from tcodec.image.stack import Series, Stack
+from tcodec.methods.tiles import map_threads
+from tcodec.pipeline import rate
+from tcodec.pipeline.options import EncodeOptions, thread_count
+from tcodec.pipeline.stacks import cutting, lossy_groups
+from tcodec.pipeline.stacks.exact_groups import GroupCoder
+
+_INT32_MIN, _UINT32_MAX = -(2**31), 2**32 - 1
+
+
+def encode_stack(stack: Stack, options: EncodeOptions) -> bytes:
+    out = io.BytesIO()
+    write_stack(stack, options, out)
+    return out.getvalue()
+
+
+def write_stack(stack: Stack, options: EncodeOptions, out: IO[bytes]) -> int:
+    """Write the file, without seeking, and return its length."""
+    if options.strip:
+        from tcodec.imagefiles.stacks.tiff_pages import stripped_series
+
+        stack = replace(stack, series=tuple(map(stripped_series, stack.series)))
+    max_error = getattr(options, "max_error", None)
+    if options.lossless or max_error is not None or options.psnr == np.inf:
+        return _write(stack, options, False, out)
+    for series in stack.series:
+        if series.native_dtype not in (np.uint8, np.uint16, bool):
+            raise UnsupportedImageError(
+                f"The lossy method holds uint8 and uint16 samples, and these are {series.dtype}. "
+                "Give lossless or max_error (--lossless or --max-error), or scale them."
+            )
+        if not series.size:
+            raise UnsupportedImageError(
+                f"The array is empty {series.shape}. If it is meant to be, give lossless."
+            )
+    lossy = any(map(lossy_groups.takes_loss, stack.series))
+    if options.max_bytes is None:
+        return _write(stack, options, lossy, out)
+    return out.write(_within_size(stack, options, lossy, int(options.max_bytes)))
+
+
+def _within_size(stack: Stack, options: EncodeOptions, lossy: bool, max_bytes: int) -> bytes:
+    """The exact file if it fits; else the best one whose frames all have the same quality."""
+    exact = _CappedBuffer(max_bytes)
+    try:
+        _write(stack, options, False, exact)
+        return exact.getvalue()
+    except OverflowError:
+        pass
+
+    def attempt(quality: float) -> bytes:
+        out = io.BytesIO()
+        _write(stack, options, lossy, out, quality)
+        return out.getvalue()
+
+    pixels = sum(
+        series.size // (series.mode.channels if series.mode else 1) for series in stack.series
+    )
+    data = rate.fit_size(attempt, max_bytes, pixels).data if lossy and pixels else attempt(0)
+    if len(data) > max_bytes:
+        raise TargetError(
+            f"The stack does not fit in {max_bytes} bytes: its smallest file has {len(data)} "
+            "bytes. Allow that many, strip its metadata, or scale it down."
+        )
+    return data
+
+
+class _CappedBuffer(io.BytesIO):
+    def __init__(self, cap: int) -> None:
+        super().__init__()
+        self.cap = cap
+
+    def write(self, data: bytes, /) -> int:  # type: ignore[override]
+        if self.tell() + len(data) > self.cap:
+            raise OverflowError
+        return super().write(data)
+
+
+def _write(
+    stack: Stack, options: EncodeOptions, lossy: bool, out: IO[bytes], quality: float | None = None
+) -> int:
+    max_error = float(getattr(options, "max_error", None) or 0) or None
+    timing = tuple((len(list(run)), duration) for duration, run in groupby(stack.durations or ()))
+    stated = tuple(_series_header(series, lossy) for series in stack.series)
+    header = StackHeader(stated, max_error, timing=timing, loop=stack.loop)
+    if lossy:
+        dictionary = dictionaries.resolve(options.dictionary)
+        embedded = dictionaries.to_bytes(dictionary) if options.embed_dictionary else b""
+        header = header._replace(dictionary_id=dictionary.id, embedded=embedded)
+        options = replace(options, dictionary=dictionary)
+
+    def groups() -> Iterator[bytes]:
+        for series, blocks in zip(stack.series, (s.blocks for s in stated), strict=True):
+            threads = thread_count(options.threads)
+            count = -(-series.size // blocks.group_size)
+            workers = max(1, min(count, cutting.groups_at_once(blocks, series.dtype, threads)))
+            encode: Callable[[np.ndarray], bytes]
+            if lossy and lossy_groups.takes_loss(series):
+                each = replace(options, threads=threads // workers)
+                encode = lossy_groups.GroupCoder(blocks, series.mode, each, quality).encode
+            else:
+                mode = series.mode if series.frame_shape[2] == blocks.channels else None
+                # The indices of a palette are names, not amounts.
+                bound = max_error if series.palette is None else None
+                effort = int(options.effort)
+                encode = GroupCoder(blocks, mode, bound, effort, threads // workers).encode
+            for first in range(0, count, workers):
+                numbers = range(first, min(first + workers, count))
+                yield from map_threads(encode, [_rows(series, blocks, n) for n in numbers], workers)
+
+    return write_stack_file(header, groups(), out)
+
+
+def _series_header(series: Series, lossy: bool) -> SeriesHeader:
+    if lossy and lossy_groups.takes_loss(series):
+        blocks = lossy_groups.frame_blocks(series)
+    else:
+        blocks = cutting.exact_blocks(series)
+    chunks = to_chunks(series.metadata)
+    if series.palette is not None:
+        chunks[Chunk.PALETTE] = series.palette.tobytes()
+    start = series.shape, series.dtype, series.axes, series.mode, series.min_is_white
+    return SeriesHeader(*start, blocks, chunks, series.tiff_pages)
+
+
+def _rows(series: Series, blocks: Blocks, group: int) -> np.ndarray:
+    """A group's samples as rows × width × channels. Its last sample fills up the last row."""
+    start = group * blocks.group_size
+    samples = series.read(start, min(start + blocks.group_size, series.size))
+    if samples.itemsize == 8 and samples.dtype.kind in "iu":
+        low, high = int(samples.min()), int(samples.max())
+        if low < _INT32_MIN or high > _UINT32_MAX:
+            raise UnsupportedImageError(
+                f"A sample is {low if low < _INT32_MIN else high}, and 64-bit integers are kept "
+                "only if they fit 32 bits. Store their high and low halves as two arrays."
+            )
+    if padding := -len(samples) % (blocks.width * blocks.channels):
+        samples = np.pad(samples, (0, padding), "edge")
+    return np.ascontiguousarray(samples).reshape(-1, blocks.width, blocks.channels)
