@@ -1,18 +1,20 @@
 """Format TPD for Pillow. Importing this module registers it."""
 
 import warnings
-from dataclasses import fields, replace
 from typing import IO, Any
 
 from PIL import Image, ImageFile, ImagePalette
 
 from tcodec.container.file import MAGIC, read_header
-from tcodec.container.metadata import from_chunks
+from tcodec.container.metadata import Metadata, from_chunks
 from tcodec.container.mode import Mode
-from tcodec.errors import UnsupportedImageError
+from tcodec.errors import LossWarning
+from tcodec.image.picture import Picture
+from tcodec.image.stack import Stack
 from tcodec.imagefiles import pillow_images
+from tcodec.imagefiles.pillow_info import to_info
 from tcodec.pipeline import decoder
-from tcodec.pipeline.options import EncodeOptions
+from tcodec.pipeline.stacks import decoder as stacks
 
 
 class TpdImageFile(ImageFile.ImageFile):
@@ -22,74 +24,126 @@ class TpdImageFile(ImageFile.ImageFile):
     is_animated = False
     bits = 8
     """Of a sample in the file."""
+    file_metadata = Metadata()
+    """All of it, where `info` has only what Pillow has names for."""
+    stack: Stack | None = None
+    """The frames of a file that is not one ordinary picture."""
+    _frame = 0
 
     def _open(self) -> None:
         assert self.fp is not None
+        if stacks.is_stack(self.fp):
+            self._fp, self.stack = self.fp, stacks.open_stack(self.fp)
+            self.n_frames = self.stack.frame_count
+            self.is_animated = self.n_frames > 1
+            self._describe_frame(self.stack, 0)
+            return
         header = read_header(self.fp)
         self._size = header.width, header.height
-        self._mode = pillow_images.pillow_mode(header.mode)
-        self.bits = header.mode.bits
-        self.info.update(from_chunks(header.chunks).present())
-        if header.mode is Mode.PALETTE:
-            palette = decoder.palette_of(header)
+        palette = decoder.palette_of(header) if header.mode is Mode.PALETTE else None
+        self._describe(header.mode, from_chunks(header.chunks), palette)
+
+    def _describe(self, mode: Mode, metadata: Metadata, palette: Any) -> None:
+        self._mode, self.bits = pillow_images.pillow_mode(mode), mode.bits
+        self.file_metadata, self.info, self.palette = metadata, to_info(metadata), None
+        if palette is not None:
             self.palette = ImagePalette.raw("RGB", palette[:, :3].tobytes())
             self.info.update(pillow_images.pillow_transparency(palette))
+
+    def _describe_frame(self, stack: Stack, frame: int) -> None:
+        series = stack.series_of(frame)
+        mode = series.picture_mode
+        wide_mode = None if mode else pillow_images.wide_mode(series.dtype, series.frame_shape[2])
+        self._describe(mode or Mode.GREY, series.metadata, series.palette)
+        self._mode = wide_mode or self._mode
+        self._frame, self._size = frame, series.frame_shape[1::-1]
+        if stack.durations:
+            self.info["duration"] = stack.durations[frame]
+        if stack.loop is not None:
+            self.info["loop"] = stack.loop
+
+    def seek(self, frame: int) -> None:
+        if not self._seek_check(frame):
+            return
+        if self.stack is None:  # pickling keeps one frame
+            raise EOFError("no more images in TPD file")
+        self._describe_frame(self.stack, frame)
+        self._im = self._exif = None
+        Image._decompression_bomb_check(self.size)
+
+    def tell(self) -> int:
+        return self._frame
 
     # With no tiles listed, ImageFile.Parser collects the whole file before it calls this.
     def load(self) -> Any:
         if self._im is None:
-            picture = decoder.decode_picture(self._read())
-            if picture.mode.deep_colour:
-                warnings.warn(
-                    f"Pillow holds only 8 of the 16 bits of this {self.mode} image. "
-                    "tcodec.decode returns them all.",
-                    stacklevel=2,
-                )
-            self.im = pillow_images.to_pillow(picture).im
+            self.im = self._decoded().im
             self.readonly = 0
-            super().verify()  # lets go of the file
+            if not self.is_animated:
+                super().verify()  # lets go of the file
         return Image.Image.load(self)
 
     def verify(self) -> None:
-        """Check the checksum, which covers the whole file."""
+        """Check the checksums, which cover the whole file."""
         try:
-            decoder.parse(self._read())
+            if self.stack is None:
+                decoder.parse(self._read())
+            else:
+                stacks.verify(self._file())
         finally:
             super().verify()
 
-    def _read(self) -> bytes:
+    def _decoded(self) -> Image.Image:
+        if self.stack is None:
+            return self._shown(decoder.decode_picture(self._read()))
+        self._file()
+        if self.stack.series_of(self._frame).picture_mode:
+            return self._shown(self.stack.picture(self._frame))
+        return pillow_images.wide_image(self.stack.frame(self._frame)[..., 0])
+
+    def _shown(self, picture: Picture) -> Image.Image:
+        if picture.mode.deep_colour:
+            warnings.warn(
+                f"Pillow holds only 8 of the 16 bits of this {self.mode} image. "
+                "tcodec.decode returns them all.",
+                LossWarning,
+                stacklevel=4,
+            )
+        return pillow_images.to_pillow(picture)
+
+    def _file(self) -> IO[bytes]:
         if self.fp is None:
             raise OSError(
                 "The image's file is closed. Open it again, and load it while it is open."
             )
-        self.fp.seek(0)
-        return self.fp.read()
+        return self.fp
+
+    def _read(self) -> bytes:
+        self._file().seek(0)
+        return self._file().read()
 
 
 def _accept(prefix: bytes) -> bool:
     return prefix.startswith(MAGIC)
 
 
-def _save(image: Image.Image, stream: IO[bytes], filename: str | bytes) -> None:
-    from tcodec.imagefiles.modes import to_picture
-    from tcodec.imagefiles.tags import overridden
-    from tcodec.pipeline.encoder import encode_picture
+# The encoder is imported when called, so that a program which only reads images starts quickly.
 
-    given = image.encoderinfo
-    if appended := list(given.get("append_images") or ()):
-        raise UnsupportedImageError(
-            f"A .tpd file holds one frame, not {1 + len(appended)} frames. Save each by itself."
-        )
-    # As in Pillow's own formats, options that are meant for another format are passed over.
-    names = (field.name for field in fields(EncodeOptions))
-    options = EncodeOptions(**{name: given[name] for name in names if given.get(name) is not None})
-    picture = to_picture(image)
-    picture = replace(picture, metadata=overridden(picture.metadata, picture.mode, given))
-    stream.write(encode_picture(picture, options))
+
+def _save(image: Image.Image, stream: IO[bytes], filename: str | bytes) -> None:
+    from tcodec.pipeline.pillow_saving import save
+
+    save(image, stream, every_frame=False)
+
+
+def _save_all(image: Image.Image, stream: IO[bytes], filename: str | bytes) -> None:
+    from tcodec.pipeline.pillow_saving import save
+
+    save(image, stream, every_frame=True)
 
 
 Image.register_open(TpdImageFile.format, TpdImageFile, _accept)
 Image.register_save(TpdImageFile.format, _save)
-Image.register_save_all(TpdImageFile.format, _save)
+Image.register_save_all(TpdImageFile.format, _save_all)
 Image.register_extension(TpdImageFile.format, ".tpd")
 Image.register_mime(TpdImageFile.format, "image/x-tpd")

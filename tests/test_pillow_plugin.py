@@ -45,11 +45,9 @@ def test_save_takes_the_options_of_encode(photograph, options):
     assert saved(Image.fromarray(photograph), **options) == tcodec.encode(photograph, **options)
 
 
-def test_save_all_takes_one_frame_only(photograph, data):
+def test_save_all_of_one_frame_is_a_picture(photograph, data):
     image = Image.fromarray(photograph)
     assert saved(image, save_all=True, append_images=[], optimize=True) == data
-    with pytest.raises(errors.UnsupportedImageError, match="2 frames"):
-        saved(image, append_images=[image])
 
 
 def test_a_refused_save_leaves_no_file(tmp_path):

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -16,7 +17,7 @@ from tcodec.cli.progress import progress_bar
 from tcodec.errors import OptionError
 from tcodec.image.picture import Picture
 from tcodec.imagefiles import outputs
-from tcodec.imagefiles.modes import to_picture, to_pixels
+from tcodec.imagefiles.modes import to_pixels
 from tcodec.imagefiles.tags import orientation
 from tcodec.pipeline.encoder import encode_picture
 from tcodec.pipeline.options import EncodeOptions
@@ -104,7 +105,7 @@ def command(
         kernel = shapes.normalise(_read_psf(str(psf)))
 
     with streams.about(source):
-        picture = to_picture(open_image(io.BytesIO(streams.read(source)))).continuous()
+        picture = open_image(io.BytesIO(streams.read(source))).continuous()
     default = outputs.default_suffix(picture.mode)
     target = streams.choose_target(source, target, default, force)
     write = _writer(Path(target).suffix.lower() or default, quality)
@@ -146,9 +147,9 @@ def _read_psf(path: str) -> np.ndarray:
         except (ValueError, EOFError) as error:
             raise OptionError(f"{path} cannot be read ({error}). Save the PSF again.") from None
     with streams.about(path):
-        image = open_image(io.BytesIO(data))
-        if isinstance(image, Image.Image) and image.mode == "F":
-            return np.asarray(image)
-        pixels, layout = to_pixels(image)
+        with suppress(OSError, SyntaxError), Image.open(io.BytesIO(data)) as image:
+            if image.mode == "F" and image.format != "FITS":
+                return np.asarray(image)
+        pixels, layout = to_pixels(open_image(io.BytesIO(data)))
     brightness = pixels[..., : layout.channels - layout.alpha].mean(2)
     return brightness * pixels[..., -1] if layout.alpha else brightness

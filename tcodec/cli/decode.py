@@ -7,6 +7,7 @@ import click
 
 from tcodec.cli import streams
 from tcodec.errors import OptionError
+from tcodec.imagefiles import outputs
 from tcodec.pipeline import conversion
 from tcodec.pipeline.options import DecodeOptions
 
@@ -35,6 +36,12 @@ def _index(text: str | None) -> tuple[int, ...] | None:
 @click.option(
     "--format", "suffix", metavar="SUFFIX", help="png, tif, npy, jpg...  [default: OUT's]"
 )
+@click.option(
+    "-q",
+    "--quality",
+    type=float,
+    help="0 to 100, for JPEG, AVIF and WebP.  [default: 95, 90 and lossless]",
+)
 @streams.conversion_options
 def command(
     source: str,
@@ -43,6 +50,7 @@ def command(
     index: str | None,
     region: str | None,
     suffix: str | None,
+    quality: float | None,
     force: bool,
     as_json: bool,
     threads: int | None,
@@ -56,10 +64,13 @@ def command(
     if suffix:
         suffix = "." + suffix.removeprefix(".")
         conversion.check_suffix(suffix)
-    options = DecodeOptions(dictionary, _region(region), suffix, threads, _index(index))
+    options = DecodeOptions(
+        dictionary, _region(region), suffix, threads, _index(index), quality=quality
+    )
     if streams.is_tree(source, scheduler):
         from tcodec.cli.folders import run
 
+        outputs.check_quality(suffix, quality)
         run(
             "decode",
             source,

@@ -24,6 +24,15 @@ class Picture:
     mode: Mode
     metadata: Metadata = field(default_factory=Metadata)
     palette: np.ndarray | None = None
+    expendable: frozenset[str] = frozenset()
+    """Fields of `metadata` that were found outside their usual place in the source. They are
+    dropped if `max_bytes` cannot be met otherwise."""
+
+    @property
+    def max_value(self) -> int:
+        """The sample that means full intensity."""
+        largest = 2**self.mode.bits - 1
+        return min(self.metadata.max_value or largest, largest)
 
     @property
     def layout(self) -> Layout:
@@ -31,13 +40,38 @@ class Picture:
         return Layout(width, height, channels, self.mode.bits, self.mode.alpha)
 
     def continuous(self) -> "Picture":
-        """The same look in a mode whose samples are intensities: L for 1, RGB or RGBA for P."""
+        """The same look in a mode whose samples are intensities: L for 1, RGB or RGBA for P.
+
+        Alpha is not premultiplied.
+        """
         if self.mode is Mode.BILEVEL:
             return replace(self, pixels=self.pixels * np.uint8(255), mode=Mode.GREY)
         if self.palette is None:
-            return self
+            return self.with_straight_alpha()
         colours = look_up(self.pixels, self.palette)
         return Picture(colours, Mode.RGB if colours.shape[2] == 3 else Mode.RGBA, self.metadata)
+
+    def with_straight_alpha(self) -> "Picture":
+        """With premultiplied colours divided by alpha."""
+        if not (self.metadata.premultiplied and self.mode.alpha):
+            return self
+        pixels = self.pixels.copy()
+        for rows in strips(self.layout.width, self.layout.height):
+            colours, alpha = np.split(pixels[rows].astype(np.int64), [-1], axis=2)
+            divided = colours * self.max_value // np.maximum(alpha, 1)
+            pixels[rows, :, :-1] = np.minimum(divided, self.max_value)
+        return replace(self, pixels=pixels, metadata=replace(self.metadata, premultiplied=None))
+
+    def in_full_range(self) -> "Picture":
+        """With samples of fewer bits scaled up, so that the type's largest is full intensity."""
+        if not self.metadata.max_value or self.mode in (Mode.BILEVEL, Mode.PALETTE):
+            return self
+        largest = 2**self.mode.bits - 1
+        scaled = np.minimum(np.rint(np.arange(largest + 1) * (largest / self.max_value)), largest)
+        table, pixels = scaled.astype(self.pixels.dtype), np.empty_like(self.pixels, order="C")
+        for rows in strips(self.layout.width, self.layout.height):
+            pixels[rows] = table[self.pixels[rows]]
+        return replace(self, pixels=pixels, metadata=replace(self.metadata, max_value=None))
 
     def with_colour_key(self, key: int | tuple[int, ...]) -> "Picture":
         """With an alpha channel that is clear just where a pixel equals `key`."""

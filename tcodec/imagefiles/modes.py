@@ -1,5 +1,8 @@
 """From Pillow's images and NumPy's arrays to pictures. What would be lost is refused by name."""
 
+import errno
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -8,11 +11,10 @@ from PIL import Image
 
 from tcodec.container import limits
 from tcodec.container.mode import BY_LABEL, Mode
-from tcodec.errors import TcodecError, UnsupportedImageError
+from tcodec.errors import LimitError, TcodecError, UnsupportedImageError
 from tcodec.image.layout import Layout
 from tcodec.image.picture import OPAQUE, Picture, strips
-from tcodec.imagefiles.source_checks import refuse_cut_samples, refuse_further_frames
-from tcodec.imagefiles.tags import read_metadata
+from tcodec.imagefiles.pillow_info import read_metadata
 
 Source: TypeAlias = Image.Image | np.ndarray | Picture
 
@@ -31,6 +33,7 @@ _CONVERSIONS = {"1": "L", "RGBX": "RGB", "PA": "RGBA"}
 
 
 def to_picture(image: Source) -> Picture:
+    """Of a Pillow image, the current frame as Pillow shows it. See also `pillow_sources`."""
     if isinstance(image, np.ndarray):
         return _from_array(image)
     if isinstance(image, Image.Image):
@@ -50,17 +53,28 @@ def to_pixels(image: Source) -> tuple[np.ndarray, Layout]:
 
 def load(image: Image.Image) -> None:
     """`image.load()`, with any reader's failure as one error."""
-    try:
+    with reading():
         image.load()
+
+
+@contextmanager
+def reading() -> Iterator[None]:
+    """Turn any failure of a library that reads a file into one error."""
+    try:
+        yield
     except (TcodecError, MemoryError):
         raise
-    except Exception as error:  # Pillow's readers raise a dozen kinds on damaged input
+    except Image.DecompressionBombError as error:
+        raise LimitError(f"{error} If you trust it, raise {limits.PIXELS.variable}.") from error
+    except Exception as error:  # readers raise a dozen kinds on damaged input
+        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
+            raise  # the storage has failed, not the image
         raise UnsupportedImageError(
             f"The image cannot be read ({error}). Restore it from a copy."
         ) from error
 
 
-def _check_size(width: int, height: int) -> None:
+def check_size(width: int, height: int) -> None:
     if not width or not height:
         raise UnsupportedImageError(f"The image is empty ({width}×{height}). It needs a pixel.")
     limits.PIXELS.check(width * height)
@@ -78,7 +92,7 @@ def _from_array(array: np.ndarray) -> Picture:
             "or height × width × channels with 1 to 4 channels."
         )
     height, width, channels = pixels.shape
-    _check_size(width, height)
+    check_size(width, height)
     if pixels.dtype == bool and channels == 1:
         # Not a plain view: Pillow's boolean arrays hold 255 for True.
         return Picture(np.minimum(pixels.view(np.uint8), 1), Mode.BILEVEL)
@@ -91,9 +105,7 @@ def _from_array(array: np.ndarray) -> Picture:
 
 
 def _from_pillow(image: Image.Image) -> Picture:
-    _check_size(*image.size)
-    refuse_further_frames(image)
-    refuse_cut_samples(image)
+    check_size(*image.size)
     load(image)
     mode = _PILLOW_MODES.get(image.mode)
     if mode is None:
@@ -119,7 +131,11 @@ def _samples(image: Image.Image, mode: Mode) -> np.ndarray:
     width, height = image.size
     pixels = np.empty((height, width, mode.channels), f"uint{mode.bits}")
     for rows in strips(width, height):
-        part = image.crop((0, rows.start, width, rows.stop))
+        # Not `crop`, which holds even an image in memory to Pillow's limit on pixels.
+        part = Image.new(image.mode, (width, rows.stop - rows.start), None)
+        part.paste(image, (0, -rows.start))
+        if image.mode == "PA":
+            part.putpalette(image.getpalette() or [])
         if image.mode in _CONVERSIONS:
             part = part.convert(_CONVERSIONS[image.mode])
         samples = np.asarray(part).reshape(-1, width, mode.channels)

@@ -1,45 +1,54 @@
-"""Writing a picture in another format. One that cannot hold its samples is refused."""
+"""Writing a picture in another format.
+
+A format that cannot hold the samples is refused. Metadata that it lacks is named in a warning.
+"""
 
 import io
 import struct
 import warnings
-import zlib
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-from PIL import ExifTags, Image, ImageOps
-from PIL.PngImagePlugin import putchunk
+from PIL import Image
 
-from tcodec.container.metadata import Metadata
+from tcodec.container.metadata import LABELS, Metadata
 from tcodec.container.mode import Mode
-from tcodec.errors import OptionError, UnsupportedImageError
-from tcodec.image.picture import Picture, strips
+from tcodec.errors import LossWarning, OptionError, TcodecError, UnsupportedImageError
+from tcodec.image.picture import OPAQUE, Picture
+from tcodec.imagefiles import tiff_tags, xmp
 from tcodec.imagefiles.pillow_images import to_pillow
-from tcodec.imagefiles.tags import descriptive_exif, orientation
+from tcodec.imagefiles.source_file import listed
+from tcodec.imagefiles.tags import EXIF_FAULTS, fitted, orientation, pillow_exif
+from tcodec.imagefiles.turning import swaps_sides, upright
 
 _OPAQUE = {Mode.GREY, Mode.RGB}
 _ALPHA = {Mode.GREY_ALPHA, Mode.RGBA}
 # The modes that each format holds. Pillow would convert others in silence, or fail obscurely.
 _MODES = {
     "PNG": set(Mode) - {Mode.CMYK},
-    "TIFF": _OPAQUE | _ALPHA | {Mode.CMYK, Mode.GREY_16, Mode.BILEVEL},
+    "TIFF": set(Mode),
     "WEBP": _OPAQUE | _ALPHA,
     "AVIF": _OPAQUE | _ALPHA,
     "JPEG": _OPAQUE | {Mode.CMYK},
-    "PPM": _OPAQUE | {Mode.GREY_16, Mode.BILEVEL},
+    "PPM": _OPAQUE | {Mode.GREY_16, Mode.RGB_16, Mode.BILEVEL},
     "BMP": _OPAQUE | {Mode.BILEVEL},
 }
-_WITHOUT_METADATA = ("PPM", "BMP")
-_SETTINGS: dict[str, dict[str, Any]] = {
-    "WEBP": {"lossless": True, "exact": True},
-    "AVIF": {"quality": 90, "subsampling": "4:4:4"},
-    "JPEG": {"quality": 95, "subsampling": 0},
+_BLOCKS = {"icc_profile", "exif", "xmp"}
+_DESCRIBED = _BLOCKS | {"dpi", "aspect", "comments", "iptc", "photoshop"}
+# The fields of the metadata that each format holds.
+_FIELDS = {
+    "PNG": _DESCRIBED | {"gamma", "chromaticity", "cicp", "max_value", "text", "png_chunks"},
+    "TIFF": _DESCRIBED | {"max_value", "premultiplied", "tiff_tags"},
+    "WEBP": _BLOCKS,
+    "AVIF": _BLOCKS | {"cicp"},
+    "JPEG": _DESCRIBED | {"extended_xmp"},
+    "PPM": {"max_value", "comments"},
+    "BMP": {"dpi"},
 }
-_PNG_HEADER_END = 33
-_PNG_SCALE = 100_000
-_PNG_COLOUR_TYPES = {2: 4, 3: 2, 4: 6}
-_PNG_FILTER_UP = 2
+_COLOUR_FIELDS = {LABELS[name] for name in ("icc_profile", "gamma", "chromaticity", "cicp")}
+_LOSSY = ("JPEG", "WEBP", "AVIF")
+_AVIF_QUALITY = 90
+_LARGEST_BMP_DPI = (2**31 - 1) * 0.0254
 
 
 def default_suffix(mode: Mode) -> str:
@@ -57,86 +66,153 @@ def format_for(suffix: str) -> str:
     return name
 
 
-def to_file(picture: Picture, suffix: str | None = None) -> bytes:
-    """The picture as a file of the format that `suffix`, such as ".png", stands for."""
+def check_quality(suffix: str | None, quality: float | None) -> None:
+    if (
+        quality is not None
+        and Image.registered_extensions().get((suffix or "").lower()) not in _LOSSY
+    ):
+        raise OptionError(
+            "--quality is that of a JPEG, WebP or AVIF output. Write one of those, or leave it out."
+        )
+
+
+def to_file(picture: Picture, suffix: str | None = None, quality: float | None = None) -> bytes:
+    """The picture as a file of the format that `suffix`, such as ".png", stands for.
+
+    `quality`, 0 to 100, is for JPEG, WebP and AVIF. Without it, WebP is lossless.
+    """
     name = format_for(suffix or default_suffix(picture.mode))
-    if picture.mode not in _MODES[name]:
+    check_quality(suffix, quality)
+    clear_palette = picture.palette is not None and (picture.palette[:, 3] != OPAQUE).any()
+    if picture.mode not in _MODES[name] or (name == "TIFF" and clear_palette):
         picture = picture.continuous()
     if picture.mode not in _MODES[name]:
         raise UnsupportedImageError(
             f"tcodec cannot write mode {picture.mode.label} as {name} without loss. "
             f"Write a {default_suffix(picture.mode)} file."
         )
-    if picture.mode.deep_colour:
-        return _deep_png(picture)
-    image, metadata = to_pillow(picture), picture.metadata
-    del picture  # a large image's array, Pillow's copy and the file would not all fit in 3×
-    settings = {**metadata.present(), **_SETTINGS.get(name, {})}
-    if name == "TIFF":  # EXIF shares one table with the tags that lay the file out
-        tags = Image.Exif()
-        tags.load(descriptive_exif(image) or b"")
-        if metadata.xmp:
-            tags[ExifTags.Base.XMLPacket] = metadata.xmp
-        settings["exif"] = tags
-    elif name in _WITHOUT_METADATA and orientation(metadata) != 1:
-        ImageOps.exif_transpose(image, in_place=True)
-    _warn_of_lost_colour(metadata, name)
-    stream = io.BytesIO()
+    lost: list[str] = []
+    picture = _adapted(picture, name, lost)
     try:
-        image.save(stream, name, **settings)
-    except (OSError, ValueError, KeyError, RuntimeError, struct.error) as error:
+        data = _write(picture, name, lost, None if quality is None else round(quality))
+    except TcodecError:
+        raise
+    except (OSError, ValueError, KeyError, RuntimeError, OverflowError, struct.error) as error:
         raise UnsupportedImageError(
-            f"Pillow cannot write this image as {name} ({error}). Choose another format."
+            f"This image cannot be written as {name} ({error}). Choose another format."
         ) from error
-    return _with_png_chunks(stream.getbuffer(), metadata) if name == "PNG" else stream.getvalue()
+    if lost:
+        shift = ", so colours may shift" if _COLOUR_FIELDS.intersection(lost) else ""
+        warnings.warn(f"{name} has no place for {listed(lost)}{shift}.", LossWarning, stacklevel=2)
+    return data
 
 
-def _warn_of_lost_colour(metadata: Metadata, name: str) -> None:
-    profile_lost = metadata.icc_profile and name in _WITHOUT_METADATA
-    if profile_lost or ((metadata.gamma or metadata.chromaticity) and name != "PNG"):
-        what = "ICC profile" if profile_lost else "gamma and chromaticity"
-        warnings.warn(f"{name} has no place for the {what}, so colours may shift.", stacklevel=3)
+def _adapted(picture: Picture, name: str, lost: list[str]) -> Picture:
+    """With only the metadata that the format holds, and the same look where samples can give it."""
+    held = _FIELDS[name]
+    if picture.metadata.premultiplied and "premultiplied" not in held:
+        picture = picture.with_straight_alpha()
+        lost.append("premultiplied alpha (the colours are divided by it)")
+    if picture.metadata.max_value and "max_value" not in held:
+        picture = picture.in_full_range()
+        lost.append(f"{LABELS['max_value']} (the samples are scaled up)")
+    metadata = _moved(picture.metadata, held)
+    if "exif" not in held and (turn := orientation(metadata)) != 1:
+        picture = replace(picture, pixels=upright(picture.pixels, turn))
+        if metadata.dpi and swaps_sides(turn):
+            metadata = replace(metadata, dpi=metadata.dpi[::-1])
+        if tiff_tags.exif_tags(metadata).keys() == {tiff_tags.ORIENTATION}:
+            metadata = replace(metadata, exif=None)
+    # WebP and AVIF turn grey into RGB.
+    fitting = fitted(metadata, Mode.RGB if name in ("WEBP", "AVIF") else picture.mode).present()
+    kept = {field: value for field, value in fitting.items() if field in held}
+    lost += [
+        LABELS[field]
+        for field in metadata.present()
+        if field not in kept and not _says_nothing_more(field, metadata, held)
+    ]
+    return replace(picture, metadata=Metadata(**kept))
 
 
-def _with_png_chunks(png: memoryview, metadata: Metadata) -> bytes:
-    """Add the metadata that Pillow reads from a PNG file but does not write."""
-
-    def words(*numbers: float) -> bytes:
-        return struct.pack(f">{len(numbers)}I", *(min(round(x), 2**31 - 1) for x in numbers))
-
-    chunks = io.BytesIO()
-    if metadata.gamma:
-        putchunk(chunks, b"gAMA", words(metadata.gamma * _PNG_SCALE))
-    if metadata.chromaticity:
-        putchunk(chunks, b"cHRM", words(*(x * _PNG_SCALE for x in metadata.chromaticity)))
-    if metadata.aspect and not metadata.dpi:
-        putchunk(chunks, b"pHYs", words(*metadata.aspect) + b"\0")
-    if metadata.xmp:
-        putchunk(chunks, b"iTXt", b"XML:com.adobe.xmp\0\0\0\0\0" + metadata.xmp)
-    return b"".join([png[:_PNG_HEADER_END], chunks.getvalue(), png[_PNG_HEADER_END:]])
+def _moved(metadata: Metadata, held: set[str]) -> Metadata:
+    """With fields that the format lacks moved to the nearest that it has."""
+    if (
+        metadata.extended_xmp
+        and "extended_xmp" not in held
+        and (packet := xmp.merged(metadata.xmp, metadata.extended_xmp))
+    ):
+        metadata = replace(metadata, xmp=packet, extended_xmp=None)
+    if metadata.text and "text" not in held and "comments" in held:
+        comments = tuple(t.text.encode() for t in metadata.text if t.keyword.lower() == "comment")
+        text = tuple(t for t in metadata.text if t.keyword.lower() != "comment")
+        comments = (metadata.comments or ()) + comments
+        metadata = replace(metadata, text=text or None, comments=comments or None)
+    return metadata
 
 
-def _deep_png(picture: Picture) -> bytes:
-    """16-bit colour, which Pillow cannot write. It still writes the metadata, for one pixel."""
-    height, width, channels = picture.pixels.shape
-    one_pixel = to_file(replace(picture, pixels=picture.pixels[:1, :1, :1], mode=Mode.GREY_16))
+def _says_nothing_more(field: str, metadata: Metadata, held: set[str]) -> bool:
+    """Whether a field only repeats what the output says anyway."""
+    if field == "tiff_tags":
+        resolution = tiff_tags.RESOLUTION if metadata.dpi else ()
+        return not tiff_tags.kept_tags(metadata).keys() - tiff_tags.STORAGE - {*resolution}
+    if field == "png_chunks":
+        return all(kind == b"sRGB" for kind, _ in metadata.png_chunks or ())
+    if field == "dpi" and "exif" in held:
+        return tiff_tags.stated_resolution(tiff_tags.exif_tags(metadata)).get("dpi") == metadata.dpi
+    return field == "aspect" and len(set(metadata.aspect or ())) == 1
+
+
+def _write(picture: Picture, name: str, lost: list[str], quality: int | None) -> bytes:
+    # A writer is imported when it is needed, with its libraries.
+    if name == "PNG":
+        from tcodec.imagefiles.writers import png
+
+        return png.write(picture, lost)
+    if name == "TIFF":
+        from tcodec.imagefiles.writers import tiff
+
+        return tiff.write(picture, lost)
+    if name == "JPEG":
+        from tcodec.imagefiles.writers import jpeg
+
+        return jpeg.write(picture, lost, quality)
+    if name == "PPM":
+        from tcodec.imagefiles.writers import netpbm
+
+        return netpbm.write(picture)
+    if name == "AVIF":
+        return _avif(picture, lost, quality)
+    if name == "WEBP":
+        settings = {"lossless": True, "exact": True} if quality is None else {"quality": quality}
+        return _by_pillow(picture, name, **settings)
+    dpi = picture.metadata.dpi
+    if dpi and max(dpi) > _LARGEST_BMP_DPI:
+        lost.append(LABELS["dpi"])
+        dpi = None
+    return _by_pillow(picture, name, dpi=dpi or (0, 0))  # for none, Pillow would state 96
+
+
+def _avif(picture: Picture, lost: list[str], quality: int | None) -> bytes:
+    metadata = picture.metadata
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            pillow_exif(metadata).tobytes()  # as Pillow's AVIF writer does
+    except EXIF_FAULTS:
+        lost.append("malformed EXIF")
+        picture = replace(picture, metadata=replace(metadata, exif=None))
+    quality = _AVIF_QUALITY if quality is None else quality
+    data = _by_pillow(picture, "AVIF", quality=quality, subsampling="4:4:4")
+    if not metadata.cicp:
+        return data
+    # Pillow states sRGB and has no argument for it. This box overrides the AV1 stream's own codes.
+    start, box, rest = data.partition(b"colrnclx")
+    if not box or metadata.cicp[2:] != (0, 1):
+        lost.append(LABELS["cicp"])
+        return data
+    return start + box + struct.pack(">HH", *metadata.cicp[:2]) + rest[4:]
+
+
+def _by_pillow(picture: Picture, name: str, **settings: Any) -> bytes:
     stream = io.BytesIO()
-    stream.write(one_pixel[:8])
-    start = struct.pack(">IIBB3x", width, height, 16, _PNG_COLOUR_TYPES[channels])
-    putchunk(stream, b"IHDR", start)
-    offset = _PNG_HEADER_END
-    while one_pixel[offset + 4 : offset + 8] != b"IDAT":
-        end = offset + 12 + int.from_bytes(one_pixel[offset : offset + 4])
-        stream.write(one_pixel[offset:end])
-        offset = end
-    compressor = zlib.compressobj()
-    above = np.zeros((1, 2 * width * channels), np.uint8)
-    for rows in strips(width, height):
-        lines = np.ascontiguousarray(picture.pixels[rows], ">u2").view(np.uint8)
-        lines = lines.reshape(len(lines), -1)
-        filtered = np.insert(np.diff(lines, axis=0, prepend=above), 0, _PNG_FILTER_UP, axis=1)
-        putchunk(stream, b"IDAT", compressor.compress(filtered.tobytes()))
-        above = lines[-1:]
-    putchunk(stream, b"IDAT", compressor.flush())
-    putchunk(stream, b"IEND")
+    to_pillow(picture).save(stream, name, **picture.metadata.present() | settings)
     return stream.getvalue()

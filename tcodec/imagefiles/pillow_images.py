@@ -1,10 +1,14 @@
 """A picture as a Pillow image."""
 
+import warnings
+
 import numpy as np
 from PIL import Image
 
 from tcodec.container.mode import Mode
+from tcodec.errors import LossWarning, UnsupportedImageError
 from tcodec.image.picture import OPAQUE, Picture
+from tcodec.imagefiles.pillow_info import to_info
 
 
 def pillow_mode(mode: Mode) -> str:
@@ -21,6 +25,9 @@ def pillow_transparency(palette: np.ndarray) -> dict[str, int | bytes]:
 
 def to_pillow(picture: Picture) -> Image.Image:
     """The picture with its metadata. Of 16-bit colour, Pillow can hold only the high bytes."""
+    picture = picture.with_straight_alpha()
+    if picture.mode is not Mode.GREY_16:  # which Pillow does not take to fill its range
+        picture = picture.in_full_range()
     mode, pixels = picture.mode, picture.pixels
     name = pillow_mode(mode)
     if mode.deep_colour:
@@ -28,8 +35,31 @@ def to_pillow(picture: Picture) -> Image.Image:
     raw_mode = {Mode.BILEVEL: "1;8", Mode.GREY_16: "I;16N"}.get(mode, name)
     image = Image.new(name, (pixels.shape[1], pixels.shape[0]), None)
     image.frombytes(np.ascontiguousarray(pixels).data.cast("B"), "raw", raw_mode)
-    image.info.update(picture.metadata.present())
+    image.info.update(to_info(picture.metadata))
     if picture.palette is not None:
         image.putpalette(picture.palette[:, :3].tobytes())
         image.info.update(pillow_transparency(picture.palette))
     return image
+
+
+def wide_mode(dtype: np.dtype, channels: int) -> str:
+    """Pillow's mode for samples that no picture holds: I or F."""
+    if channels != 1:
+        raise UnsupportedImageError(
+            f"Pillow has no mode for {channels} channels of {dtype}. Use tcodec.decode."
+        )
+    return "F" if dtype.kind == "f" else "I"
+
+
+def wide_image(samples: np.ndarray) -> Image.Image:
+    """Height × width samples in mode I or F, with a warning if that changes any."""
+    with np.errstate(over="ignore"):
+        held = samples.astype(np.float32 if samples.dtype.kind == "f" else np.int32)
+    if not np.array_equal(held, samples, equal_nan=samples.dtype.kind == "f"):
+        warnings.warn(
+            f"Pillow holds these {samples.dtype} samples as {held.dtype}, which changes some. "
+            "tcodec.decode returns them exactly.",
+            LossWarning,
+            stacklevel=4,
+        )
+    return Image.fromarray(held)

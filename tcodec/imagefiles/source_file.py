@@ -1,10 +1,12 @@
 """What a reader returns: the content of a source file, and a list of what it left out."""
 
+import io
+import os
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 from tcodec.errors import LossWarning
 from tcodec.image.picture import Picture
@@ -47,6 +49,21 @@ class SourceFile:
                 LossWarning,
                 stacklevel=3,
             )
+
+
+class _SelfClosingFile(io.FileIO):
+    def __del__(self) -> None:
+        self.close()
+
+
+class _SelfClosingReader(io.BufferedReader):
+    def __del__(self) -> None:
+        self.close()
+
+
+def open_file(path: str | bytes | os.PathLike[str]) -> IO[bytes]:
+    """A file that is closed once nothing refers to it, since a stack reads on demand."""
+    return _SelfClosingReader(_SelfClosingFile(os.fspath(path)))
 
 
 def listed(phrases: Iterable[str]) -> str:

@@ -56,9 +56,10 @@ def write_content(content: Picture | Stack, target: IO[bytes], options: EncodeOp
 
 
 def decode_file(source: stacks.Data, target: IO[bytes], options: DecodeOptions) -> Converted:
-    """Write the format of `options.suffix`, or else of `default_suffix`. Nothing seeks in `target`."""
+    """Write the format of `options.suffix`, or else of `default_suffix`, without seeking."""
     suffix = (options.suffix or default_suffix(source, options)).lower()
     check_suffix(suffix)
+    outputs.check_quality(suffix, options.quality)
     counted: Any = _CountingWriter(target)
     if stacks.is_stack(source):
         stack = stacks.open_stack(source, options.dictionary, options.threads)
@@ -74,7 +75,7 @@ def decode_file(source: stacks.Data, target: IO[bytes], options: DecodeOptions) 
     if suffix == _NPY:
         _write_stack(as_stack(pictures.pop()), None, counted, suffix, options)
     else:  # the picture has no name here, so that `to_file` can free it
-        counted.write(outputs.to_file(pictures.pop(), suffix))
+        counted.write(outputs.to_file(pictures.pop(), suffix, options.quality))
     return converted._replace(bytes=counted.length)
 
 
@@ -120,7 +121,7 @@ def _write_stack(
 ) -> None:
     first = stack.series[0]
     lost = ["the timing of the frames"] * bool(stack.durations)
-    quality = getattr(options, "quality", None)
+    quality = options.quality
     if suffix == _NPY:
         lost += [LABELS[name] for name in first.metadata.present()]
         lost += ["the colour map"] * (first.palette is not None or first.min_is_white)
@@ -133,7 +134,7 @@ def _write_stack(
 
         write_tiff(stack, target, source)
     elif stack.frame_count == 1:
-        target.write(outputs.to_file(stack.picture(0), suffix))
+        target.write(outputs.to_file(stack.picture(0), suffix, quality))
     else:
         raise UnsupportedImageError(
             f"A {suffix} file cannot hold these {stack.frame_count:,} frames. "

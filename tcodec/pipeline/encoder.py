@@ -16,7 +16,7 @@ from tcodec.image.picture import Picture
 from tcodec.imagefiles.tags import stripped
 from tcodec.methods.flat import coder as flat
 from tcodec.methods.table import BY_DICTIONARY_KIND, coder
-from tcodec.pipeline import rate
+from tcodec.pipeline import metadata_budget, rate
 from tcodec.pipeline.lossless_estimate import lossless_floor
 from tcodec.pipeline.options import DEFAULT_QUALITY, EncodeOptions, thread_count
 
@@ -27,11 +27,15 @@ _NEAR_LOSSLESS = 100
 def encode_picture(picture: Picture, options: EncodeOptions) -> bytes:
     if options.strip:
         picture = replace(picture, metadata=stripped(picture.metadata))
+    picture = replace(picture, metadata=metadata_budget.within_limit(picture.metadata))
     if options.lossless:
         return _exact_file(picture, options)
-    candidates = _Candidates(picture, options)
     if options.max_bytes is not None:
-        return _within_size(candidates, int(options.max_bytes))
+        cap = int(options.max_bytes)
+        return metadata_budget.within_max_bytes(
+            picture, cap, lambda fitted: _within_size(_Candidates(fitted, options), cap)
+        )
+    candidates = _Candidates(picture, options)
     if candidates.always_exact or options.psnr == math.inf:
         return candidates.exact
     if options.psnr is not None:
@@ -49,6 +53,9 @@ class _Candidates:
         self.dictionary = dictionaries.resolve(options.dictionary)
         self.method = BY_DICTIONARY_KIND[self.dictionary.kind]
         self.picture = picture.continuous()
+        # Lossy coding adapts to the range that 16-bit samples use, but not 8-bit ones or alpha.
+        if self.picture.mode.bits == 8 or self.picture.mode.alpha:
+            self.picture = self.picture.in_full_range()
         # A palette is looked up for both, so that the mode does not depend on which file wins.
         self.exact_picture = picture if picture.mode is Mode.BILEVEL else self.picture
         self.always_exact = picture.mode is Mode.BILEVEL or flat.is_flat(self.picture.pixels)
@@ -77,7 +84,8 @@ class _Candidates:
         pixels = coder(self.method).decode(
             payload, layout, self.dictionary, layout.box, self.threads
         )
-        return psnr(self.picture.pixels, pixels, layout)
+        unused_range = 20 * math.log10((2**layout.bits - 1) / self.picture.max_value)
+        return psnr(self.picture.pixels, pixels, layout) - unused_range
 
     def exact_may_match(self, size: int, quality: float = 0) -> bool:
         """Whether the exact file has a chance against a lossy one of `size` bytes."""

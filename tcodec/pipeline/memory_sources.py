@@ -10,6 +10,7 @@ from tcodec.errors import OptionError
 from tcodec.image.picture import Picture
 from tcodec.image.stack import Stack
 from tcodec.imagefiles.modes import to_picture
+from tcodec.imagefiles.pillow_sources import read_pillow, returning_to_its_frame
 
 
 @contextmanager
@@ -22,6 +23,11 @@ def content_of(
         yield to_picture(image) if is_picture else Stack.of_array(image, axes)
     elif axes is not None:
         raise OptionError("axes names the axes of a NumPy array. Leave it out, or pass an array.")
+    elif isinstance(image, Image.Image):
+        with returning_to_its_frame(image):
+            source = read_pillow(image)
+            yield source.content
+        source.warn(strip=strip)
     else:
         yield to_picture(image)
 

@@ -65,8 +65,11 @@ class DecodeOptions:
     suffix: str | None = None
     threads: int | None = None
     index: tuple[int, ...] | None = None
+    quality: float | None = None
+    """Of a lossy output format."""
 
     def __post_init__(self) -> None:
+        _check("quality", self.quality, Real, 0, 100, "a number from 0 to 100")
         thread_count(self.threads)
 
 

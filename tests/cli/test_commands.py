@@ -127,7 +127,7 @@ def test_each_kind_of_failure_has_its_own_status_and_writes_nothing(
     assert "not a .tpd file" in fail(3, "info", "a.png")
     assert resolve(foreign_dictionary).id.hex() in fail(4, "decode", "foreign.tpd")
     assert "not a tcodec dictionary" in fail(4, "decode", "foreign.tpd", "--dictionary", "a.png")
-    assert "float.tif: Mode F" in fail(5, "encode", "float.tif")
+    assert "these are float32" in fail(5, "encode", "float.tif")
     assert "smallest" in fail(6, "encode", "a.png", "-o", "b.tpd", "--max-bytes", 5)
     assert "upgrade tcodec" in fail(8, "decode", "new.tpd")
     monkeypatch.setenv("TCODEC_MAX_PIXELS", "100")

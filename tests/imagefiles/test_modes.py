@@ -194,10 +194,10 @@ def test_red_on_blue_and_thin_lines_do_not_bleed_at_high_quality(photograph):
         (np.zeros((4, 4), np.uint32), "uint32"),
         (np.zeros((0, 4), np.uint8), "empty"),
         (np.ma.masked_equal(np.eye(4, dtype=np.uint8), 0), "mask"),
-        (Image.new("F", (4, 4)), "Mode F"),
+        (Image.new("F", (4, 4)), "float32"),
         (Image.new("LAB", (4, 4)), "Mode LAB"),
-        (Image.new("I", (4, 4), 70_000), "Mode I"),
-        (Image.new("I", (4, 4), -1), "Mode I"),
+        (Image.new("I", (4, 4), 70_000), "int32"),
+        (Image.new("I", (4, 4), -1), "int32"),
         ("a.png", "str"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -208,12 +208,14 @@ def test_what_cannot_be_kept_is_refused_by_name(image, named):
 
 
 @pytest.mark.parametrize("name", ["GIF", "TIFF", "PNG", "WEBP", "MPO"])
-def test_further_frames_are_refused_and_a_copy_is_one_frame(name):
+def test_all_frames_are_kept_and_a_copy_is_one_frame(name):
     first, second = (Image.new("RGB", (8, 8), colour) for colour in ("red", "blue"))
     source = through(first, name, save_all=True, append_images=[second])
-    with pytest.raises(UnsupportedImageError, match="2 frames"):
-        tcodec.encode(source)
-    assert reopened(source.copy()).size == (8, 8)
+    source.seek(1)
+    frames = tcodec.decode(tcodec.encode(source, lossless=True))
+    assert source.tell() == 1
+    assert difference(frames[..., :3], [first, second]).max() < 3
+    assert reopened(source.copy()).n_frames == 1
 
 
 def test_an_icon_of_several_sizes_is_refused():
@@ -230,14 +232,6 @@ def test_a_loaded_image_needs_no_open_file(photograph, tmp_path, suffix):
         assert np.array_equal(
             tcodec.decode(tcodec.encode(source, lossless=True)), image.convert("RGB")
         )
-
-
-def test_a_cameras_preview_is_not_a_further_frame():
-    image, stream = Image.new("RGB", (8, 8)), io.BytesIO()
-    image.save(stream, "MPO", save_all=True, append_images=[image])
-    source = Image.open(stream)
-    source.mpinfo[0xB002][1]["Attribute"]["MPType"] = "Large Thumbnail (VGA Equivalent)"
-    assert reopened(source).size == (8, 8)
 
 
 def test_psnr_is_over_all_samples_and_over_black_and_white():

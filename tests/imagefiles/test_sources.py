@@ -63,7 +63,7 @@ def test_a_pillow_image_that_was_cut_to_8_bits_is_refused(tmp_path):
 @pytest.mark.parametrize(
     ("name", "options", "marker", "offset", "value", "named"),
     [
-        ("JPEG2000", {}, b"ihdr", 14, 11, "12-bit"),
+        ("JPEG2000", {}, b"\xff\x4f\xff\x51", 42, 11, "12-bit"),
         ("JPEG2000", {"no_jp2": True}, b"\xff\x4f\xff\x51", 42, 15, "16-bit"),
         ("AVIF", {}, b"av1C", 6, 0x4C, "10-bit"),
     ],
@@ -82,13 +82,6 @@ def test_depth_is_read_from_headers_that_pillow_does_not_report(
         tcodec.encode(image)
 
 
-def test_tiff_samples_that_pillow_would_drop_are_refused():
-    with pytest.raises(UnsupportedImageError, match="4 channels"):
-        open_image(as_tiff(deep(4).astype(np.uint8), extrasamples=["unspecified"]))
-    with pytest.raises(UnsupportedImageError, match="16-bit"):
-        open_image(as_tiff(deep(3).transpose(2, 0, 1), planarconfig="separate"))
-
-
 def test_unreadable_sources_are_refused(photograph):
     for data in (b"", b"plain text", as_png(photograph)[:3000], as_png(deep(3))[:200]):
         with pytest.raises(UnsupportedImageError):
@@ -101,7 +94,7 @@ def test_the_pixel_limit_is_ours_to_raise(photograph, monkeypatch):
     with pytest.raises(LimitError, match="TCODEC_MAX_PIXELS"):
         open_image(stream)
     monkeypatch.setenv("TCODEC_MAX_PIXELS", "1000000000")
-    assert open_image(stream).size == (128, 96)
+    assert open_image(stream).pixels.shape == (96, 128, 3)
 
 
 def look(image):
@@ -148,4 +141,4 @@ def test_every_sample_of_the_common_formats_looks_the_same_or_is_refused_by_name
             assert psnr(pixels, lossy.pixels, layout) > 32, path
     assert len(paths) > 200
     assert set(refused) == {"any-disposal.gif", "mixed-disposal.gif", "anim.webp"}
-    assert all("frames" in reason for reason in refused.values())
+    assert all("several frames" in reason for reason in refused.values())

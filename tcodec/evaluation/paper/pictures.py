@@ -8,9 +8,11 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
+from tcodec.container.mode import Mode
 from tcodec.errors import MissingExtraError, OptionError, TcodecError
 from tcodec.files import find_images
 from tcodec.imagefiles.modes import to_pixels
+from tcodec.imagefiles.pillow_images import to_pillow
 from tcodec.pipeline.sources import open_image
 
 # In the order of their parts: the first three are those of the three deblurring examples.
@@ -31,10 +33,9 @@ class Scene:
 
     @classmethod
     def read(cls, path: Path) -> "Scene":
-        image = open_image(path)
-        if isinstance(image, Image.Image) and image.mode == "CMYK":
-            image = image.convert("RGB")
-        pixels, layout = to_pixels(image)
+        picture = open_image(path)
+        is_cmyk = picture.mode is Mode.CMYK
+        pixels, layout = to_pixels(to_pillow(picture).convert("RGB") if is_cmyk else picture)
         side = min(layout.height, layout.width)
         top, left = (layout.height - side) // 2, (layout.width - side) // 2
         square = pixels[top : top + side, left : left + side, : layout.channels - layout.alpha]

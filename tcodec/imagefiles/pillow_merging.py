@@ -1,0 +1,105 @@
+"""A Pillow image's metadata, completed from its file.
+
+What Pillow never reported comes from the file. What it did report, and the caller has since
+changed or removed, stays so.
+"""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from PIL import Image
+
+from tcodec.container.metadata import Metadata, Text
+from tcodec.imagefiles import ifd, tiff_tags
+from tcodec.imagefiles.pillow_info import (
+    descriptive_exif,
+    has_position,
+    to_info,
+    without_position,
+)
+from tcodec.imagefiles.readers.survey import Survey
+
+_ALWAYS_IN_INFO = ("icc_profile", "exif", "xmp", "dpi", "gamma", "chromaticity", "aspect")
+# The formats for which `info` has the key "comment", and those for which it has "photoshop".
+_WITH_COMMENT = ("JPEG", "MPO", "TPD", "GIF", "JPEG2000")
+_WITH_PHOTOSHOP = ("JPEG", "MPO", "TPD")
+
+
+def with_file_metadata(own: Metadata, image: Image.Image, found: Survey) -> Metadata:
+    """`own` is what the image's `info` holds."""
+    info, file = image.info, found.metadata()
+    fields: dict[str, Any] = {
+        name: value
+        for name, value in file.present().items()
+        if name not in _ALWAYS_IN_INFO or (name in found.expendable and not vars(own)[name])
+    }
+    stale = (
+        {"premultiplied"}
+        if image.format == "TPD" and image.mode == "I;16"
+        else {"premultiplied", "max_value"}
+    )
+    if image.format == "PNG" and not any(str(key).startswith("Raw profile type") for key in info):
+        stale |= found.expendable
+    if image.format in _WITH_COMMENT and not _shows(own.comments, file.comments or ()):
+        stale.add("comments")
+    if image.format in _WITH_PHOTOSHOP and not _shows_resources(info.get("photoshop"), own, file):
+        stale |= {"iptc", "photoshop"}
+    if image.format == "TPD" or own.cicp:
+        stale.add("cicp")
+    if not own.xmp:
+        stale.add("extended_xmp")
+    if file.text:
+        fields["text"] = _remaining_text(file, info)
+        if not file.comments and any(text.keyword == "comment" for text in file.text):
+            fields["comments"] = None  # info["comment"] is that text
+    merged = replace(own, **{name: value for name, value in fields.items() if name not in stale})
+    if image.format == "TIFF" and file.present():
+        merged = replace(merged, aspect=file.aspect, tiff_tags=_remaining_tags(file, image))
+    return _private(merged, file)
+
+
+def with_tiff_edits(file: Metadata, image: Image.Image) -> Metadata:
+    """The metadata of a TIFF file that we read ourselves, less what the caller has removed."""
+    with suppress(AssertionError):  # Pillow's way to say that the file is closed
+        exif = tiff_tags.without_orientation(Metadata(exif=descriptive_exif(image))).exif
+        if tiff_tags.exif_tags(file).keys() - tiff_tags.exif_tags(Metadata(exif=exif)).keys():
+            return _private(replace(file, exif=exif), file)
+    return file
+
+
+def _private(metadata: Metadata, file: Metadata) -> Metadata:
+    removed = has_position(file.exif) and not has_position(metadata.exif)
+    return without_position(metadata) if removed else metadata
+
+
+def _shows(shown: tuple[bytes, ...] | None, comments: tuple[bytes, ...]) -> bool:
+    """Pillow's readers give the first comment, the last, or all of them as lines."""
+    return shown in (comments[:1], comments[-1:], (b"\n".join(comments),))
+
+
+def _shows_resources(resources: object, own: Metadata, file: Metadata) -> bool:
+    if not isinstance(resources, dict):
+        return False
+    # Pillow misses a resource that is cut across segments, so a missing one counts only if short.
+    return own.iptc == file.iptc or (not own.iptc and len(file.iptc or b"") > 60_000)
+
+
+def _remaining_text(file: Metadata, info: dict[Any, Any]) -> tuple[Text, ...] | None:
+    shown = to_info(Metadata(text=file.text))
+    remaining = []
+    for text in file.text or ():
+        now = info.get(text.keyword)
+        if text.keyword not in shown or now == shown[text.keyword]:
+            remaining.append(text)
+        elif isinstance(now, str):
+            remaining.append(text._replace(text=str(now)))
+    return tuple(dict.fromkeys(remaining)) or None
+
+
+def _remaining_tags(file: Metadata, image: Image.Image) -> bytes | None:
+    tags = tiff_tags.kept_tags(file)
+    with suppress(AssertionError):  # Pillow's way to say that the file is closed
+        present = image.getexif()
+        tags = {key: tag for key, tag in tags.items() if key % ifd.REPEAT in present}
+    return ifd.to_block(tags, tiff_tags.byte_order(file)) if tags else None

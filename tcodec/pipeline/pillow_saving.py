@@ -1,0 +1,106 @@
+"""`Image.save` for the format TPD: its arguments, and its frames."""
+
+import io
+from collections.abc import Mapping
+from contextlib import ExitStack
+from dataclasses import fields, replace
+from numbers import Real
+from typing import IO, Any
+
+import numpy as np
+from PIL import Image
+
+from tcodec.container.metadata import Metadata
+from tcodec.container.mode import Mode
+from tcodec.errors import OptionError
+from tcodec.image.frames import _checked, _checked_loop, stack_of_pictures
+from tcodec.image.picture import Picture
+from tcodec.image.stack import Stack
+from tcodec.imagefiles.pillow_info import overridden
+from tcodec.imagefiles.pillow_sources import read_pillow, returning_to_its_frame
+from tcodec.imagefiles.readers import png
+from tcodec.imagefiles.source_file import SourceFile
+from tcodec.pipeline.conversion import as_stack, write_content
+from tcodec.pipeline.options import EncodeOptions
+
+
+def save(image: Image.Image, stream: IO[bytes], every_frame: bool) -> None:
+    given = image.encoderinfo
+    # As in Pillow's own formats, options that are meant for another format are passed over.
+    names = (field.name for field in fields(EncodeOptions))
+    options = EncodeOptions(**{name: given[name] for name in names if given.get(name) is not None})
+    images = [image, *(given.get("append_images") or ())] if every_frame else [image]
+    with ExitStack() as stack:
+        sources = [
+            _read(stack.enter_context(returning_to_its_frame(i)), given, every_frame)
+            for i in images
+        ]
+        content = sources[0].content if len(sources) == 1 else _joined(sources, images)
+        out = io.BytesIO()  # so that a failure leaves the caller's stream empty
+        write_content(_with_arguments(content, given), out, options)
+    left_out = tuple(omission for source in sources for omission in source.left_out)
+    replace(sources[0], left_out=left_out).warn(strip=options.strip)
+    stream.write(out.getvalue())
+
+
+def _read(image: Image.Image, given: Mapping[str, Any], every_frame: bool) -> SourceFile:
+    """With the argument `transparency` in place of the image's own, as in PNG."""
+    if "transparency" not in given:
+        return read_pillow(image, every_frame)
+    key = given["transparency"]
+    key = (
+        tuple(key) if isinstance(key, list) else key.item() if isinstance(key, np.integer) else key
+    )
+    wanted = {"P": int | bytes, "RGB": tuple}.get(image.mode, int)
+    has_key = image.mode in ("1", "L", "P", "RGB") or image.mode.startswith("I")
+    if key is not None and has_key and not isinstance(key, wanted):
+        raise OptionError(
+            f"transparency is {key!r}, which does not suit mode {image.mode}. Give a grey level, "
+            "three numbers for RGB, or a palette's index or alpha bytes."
+        )
+    info = image.info
+    image.info = {**info, "transparency": key}
+    try:
+        return read_pillow(image, every_frame)
+    finally:
+        image.info = info
+
+
+def _joined(sources: list[SourceFile], images: list[Image.Image]) -> Stack:
+    """The frames of all the images. The first one's metadata describes an animation."""
+    stacks = [as_stack(source.content) for source in sources]
+    durations = [
+        duration
+        for stack, image in zip(stacks, images, strict=True)
+        for duration in stack.durations or [image.info.get("duration")] * stack.frame_count
+    ]
+    timed = (
+        any(duration is not None for duration in durations) or "duration" in images[0].encoderinfo
+    )
+    timing = [float(duration or 0) for duration in durations] if timed else None
+    loop = images[0].info.get("loop")
+    if any(series.picture_mode is None for stack in stacks for series in stack.series):
+        series = tuple(series for stack in stacks for series in stack.series)
+        return Stack(series, (timing and tuple(timing)) or None, loop)
+    pictures = [stack.picture(n) for stack in stacks for n in range(stack.frame_count)]
+    return stack_of_pictures(pictures, timing, loop)
+
+
+def _with_arguments(content: Picture | Stack, given: Mapping[str, Any]) -> Picture | Stack:
+    if isinstance(content, Picture):
+        return replace(content, metadata=_metadata(content.metadata, content.mode, given))
+    series = tuple(
+        replace(s, metadata=_metadata(s.metadata, s.mode, given)) for s in content.series
+    )
+    durations, loop = given.get("duration", content.durations), given.get("loop", content.loop)
+    if isinstance(durations, Real):
+        durations = [durations] * content.frame_count
+    return Stack(series, _checked(durations, content.frame_count), _checked_loop(loop))
+
+
+def _metadata(metadata: Metadata, mode: Mode | None, given: Mapping[str, Any]) -> Metadata:
+    if "pnginfo" in given:
+        chunks = getattr(given["pnginfo"], "chunks", ())
+        stated = png.metadata_of((kind, data) for kind, data, *_ in chunks)
+        metadata = replace(metadata, **{"text": None, **stated.present()})
+    return overridden(metadata, mode, given)
