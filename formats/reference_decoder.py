@@ -51,11 +51,12 @@ def decode_samples(file: container.File, dictionaries: Iterable[bytes]) -> np.nd
 
 
 def arrays_of(file: container.File, dictionaries: Iterable[bytes]) -> dict[str, np.ndarray]:
+    dictionaries = bases = list(dictionaries)
     if container.DICTIONARY in file.chunks:
-        dictionaries = [file.chunks[container.DICTIONARY]]
+        dictionaries, bases = [file.chunks[container.DICTIONARY]], []
     for data in dictionaries:
         if data[9:13] == file.dictionary_id:  # the start of the digest
-            dictionary = read_dictionary(data)
+            dictionary = read_dictionary(data, bases)
             if dictionary.kind != ("patches" if file.method == container.PATCHES else "grid"):
                 raise ValueError("The dictionary's kind does not match the method.")
             return dictionary.arrays

@@ -10,18 +10,22 @@ import numpy as np
 from PIL import Image
 
 from tcodec.container.chunks import Chunk
+from tcodec.container.file import MAGIC, VERSION
 from tcodec.container.metadata import Metadata, from_chunks
 from tcodec.container.mode import Mode
 from tcodec.container.stack_file import Source
 from tcodec.errors import DictionaryError
 from tcodec.image.picture import OPAQUE
+from tcodec.image.reduction import reduced_stack
 from tcodec.image.stack import Stack
 from tcodec.pipeline import decoder
 from tcodec.pipeline.inputs import Data, opened, whole
-from tcodec.pipeline.options import EncodeOptions
+from tcodec.pipeline.options import EncodeOptions, reduce_factor
 from tcodec.pipeline.stacks import decoder as stacks
 
 # The encoder is imported when called, so that a program which only reads images starts quickly.
+
+_PICTURE_START = MAGIC + bytes([VERSION])
 
 
 @dataclass(frozen=True)
@@ -120,26 +124,34 @@ def decode(
     *,
     index: int | tuple[int, ...] | None = None,
     region: tuple[int, int, int, int] | None = None,
+    reduce: int = 1,
     dictionary: str | os.PathLike[str] | None = None,
     threads: int | None = None,
 ) -> np.ndarray:
     """The samples of a .tpd file, given as bytes, an mmap or a path.
 
     A picture is height × width for grey, else height × width × channels. Its palette is looked up,
-    and mode 1 gives booleans. The EXIF orientation is not applied. A stack has its own shape and type.
+    and mode 1 gives booleans. The EXIF orientation is not applied. A stack has its own shape
+    and type.
 
     Args:
         index: return `array[index]`, and decode only the frames that it needs. Of pages that
             differ in size, it picks one.
-        region: left, top, right and bottom. Only the tiles of a picture that it touches are decoded.
+        region: left, top, right and bottom. Of a picture, only the tiles it touches are decoded.
+        reduce: 2, 4 or 8 makes the picture, or its `region`, so many times smaller, with the sides
+            rounded up. Mode 1 then gives grey.
         dictionary: a dictionary file to consider before the registry.
         threads: the most to use; by default, one for each core.
     """
+    if type(data) is bytes and index is None and data.startswith(_PICTURE_START):
+        return decoder.decode_array(data, region, dictionary, threads, reduce)  # the quick way
     with opened(data) as source:
         if stacks.is_stack(source):
             stack = stacks.open_stack(source, dictionary, threads)
-            return stacks.part_of(stack, index, region).array()
-        array = decoder.decode_array(whole(source), region, dictionary, threads)
+            return reduced_stack(
+                stacks.part_of(stack, index, region), reduce_factor(reduce)
+            ).array()
+        array = decoder.decode_array(whole(source), region, dictionary, threads, reduce)
     return array if index is None else Stack.of_array(array).select(index).array().copy()
 
 
@@ -160,13 +172,14 @@ def info(data: Data) -> Info:
         width=header.width,
         height=header.height,
         mode=mode.label,
-        lossless=identifier is None,
+        lossless=header.lossless,
         dictionary_id=identifier,
         dictionary=label,
         dictionary_embedded=Chunk.DICTIONARY in header.chunks,
         metadata=from_chunks(header.chunks),
         shape=(header.height, header.width, channels)[: 2 + (channels > 1)],
         dtype="bool" if mode is Mode.BILEVEL else f"uint{mode.bits}",
+        max_error=header.max_error or None,
     )
 
 

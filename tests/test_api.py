@@ -14,7 +14,7 @@ SIGNATURES = {
     "encode": "(image, quality=None, *, psnr=None, max_bytes=None, lossless=False, "
     "dictionary='photo', embed_dictionary=False, effort=5, tune='visual', alpha_quality=None, "
     "strip=False, axes=None, threads=None)",
-    "decode": "(data, *, index=None, region=None, dictionary=None, threads=None)",
+    "decode": "(data, *, index=None, region=None, reduce=1, dictionary=None, threads=None)",
     "info": "(data)",
     "verify": "(data, *, dictionary=None)",
     "deblur": "(blurred, psf, *, noise=None, boundary='unknown', dictionary='admm16', "
@@ -44,7 +44,7 @@ def test_decoding_imports_no_heavy_library(photograph):
         [sys.executable, "-c", script], input=tcodec.encode(photograph), capture_output=True
     )
     modules = set(done.stdout.decode().split())
-    assert "tcodec.methods.patches.coder" in modules, done.stderr
+    assert "tcodec.pipeline.decoder" in modules, done.stderr
     assert not modules & {"scipy", "rich", "click", "matplotlib", "dask", "tcodec.pipeline.encoder"}
 
 

@@ -25,7 +25,7 @@ from tcodec.container.varint import write_varint
 from tcodec.dictionary import Dictionary
 from tcodec.files import write_atomically
 from tcodec.image.layout import Layout, LossySettings, Tune
-from tcodec.methods.table import BY_DICTIONARY_KIND, coder
+from tcodec.methods.table import exact_coder, lossy_coder, lossy_method
 from tcodec.methods.tiles import join_parts, tile_rows
 
 HERE = Path(__file__).resolve().parent
@@ -85,7 +85,7 @@ def exact(
     mode: Mode, pixels: np.ndarray, method: Method = Method.LOSSLESS, chunks: Chunks | None = None
 ) -> bytes:
     height, width, _ = pixels.shape
-    payload = coder(method).encode(pixels, layout_of(mode, width, height), 9, 1)
+    payload = exact_coder(method).encode(pixels, layout_of(mode, width, height), 9, 1)
     return write_file(write_header(Header(width, height, mode, method, b"", chunks or {})), payload)
 
 
@@ -98,11 +98,11 @@ def lossy(
     tune: Tune = "visual",
     embed: bool = False,
 ) -> bytes:
-    method = BY_DICTIONARY_KIND[dictionary.kind]
+    method = lossy_method(dictionary)
     settings = LossySettings(quality, alpha_quality, tune=tune)
     pixels, layout = photograph(mode, *size), layout_of(mode, *size)
-    payload = coder(method).encode(pixels, layout, dictionary, settings, 1)
-    chunks = {Chunk.DICTIONARY: dictionaries.to_bytes(dictionary)} if embed else {}
+    payload = lossy_coder(method).encode(pixels, layout, dictionary, settings, 1)
+    chunks = {Chunk.DICTIONARY: dictionaries.to_bytes(dictionary, whole=True)} if embed else {}
     return write_file(write_header(Header(*size, mode, method, dictionary.id, chunks)), payload)
 
 

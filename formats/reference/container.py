@@ -8,6 +8,15 @@ import zstandard
 from .tiles import read_varint
 
 PATCHES, GRID, LOSSLESS, FLAT = range(4)
+ESCAPE = 7
+# For each method: whether a file may name a dictionary, and whether it may have an error bound.
+# The lossy methods are those that must name a dictionary.
+METHODS = {
+    PATCHES: ([True], [False]),
+    GRID: ([True], [False]),
+    LOSSLESS: ([False], [False]),
+    FLAT: ([False], [False]),
+}
 PALETTE, DICTIONARY = 0x81, 0x82
 REQUIRED, COMPRESSED = 0x80, 0x40
 # For each numeric chunk: how many varints it holds, and their factor.
@@ -45,6 +54,7 @@ class File(NamedTuple):
     dictionary_id: bytes
     chunks: dict[int, bytes]  # the known ones, by type, decompressed
     payload: bytes
+    max_error: int = 0
 
 
 # Layout
@@ -59,17 +69,26 @@ def read_file(data: bytes) -> File:
     if zlib.crc32(body) != int.from_bytes(data[-4:], "little"):
         raise ValueError("The CRC is wrong.")
     code, method, has_chunks = body[4] & 15, body[4] >> 4 & 7, body[4] >> 7
-    if code >= len(MODES) or method > FLAT:
+    named, bounded, offset = method in METHODS and METHODS[method][0] == [True], False, 5
+    if method == ESCAPE:
+        number, offset = read_varint(body, offset)
+        method, bounded, named = number >> 2, bool(number & 2), bool(number & 1)
+    may_name, may_bound = METHODS.get(method, ([], []))
+    if code >= len(MODES) or named not in may_name or bounded not in may_bound:
         raise ValueError("The mode or the method needs a newer decoder.")
     mode = MODES[code]
-    width, offset = read_varint(body, 5)
+    width, offset = read_varint(body, offset)
     height, offset = read_varint(body, offset)
     if not (0 < width < 2**31 and 0 < height < 2**31):
         raise ValueError("A side is out of range.")
-    dictionary_id, length = b"", 0
-    if method in (PATCHES, GRID):
-        if mode.name in ("1", "P"):
-            raise ValueError("The mode needs an exact method.")
+    dictionary_id, length, max_error = b"", 0, 0
+    if bounded:
+        max_error, offset = read_varint(body, offset)
+        if not 0 < max_error < 2**16:
+            raise ValueError("The error bound is out of range.")
+    if mode.name in ("1", "P") and (bounded or may_name == [True]):
+        raise ValueError("The mode needs an exact method.")
+    if named:
         dictionary_id, offset = body[offset : offset + 4], offset + 4
     if has_chunks:
         length, offset = read_varint(body, offset)
@@ -78,7 +97,9 @@ def read_file(data: bytes) -> File:
     chunks = read_chunks(body[offset : offset + length])
     if mode.name == "P" and len(chunks.get(PALETTE, b"")) not in range(4, 1025, 4):
         raise ValueError("The palette is missing, or has the wrong length.")
-    return File(mode, method, width, height, dictionary_id, chunks, body[offset + length :])
+    return File(
+        mode, method, width, height, dictionary_id, chunks, body[offset + length :], max_error
+    )
 
 
 # Chunks

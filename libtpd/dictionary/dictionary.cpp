@@ -4,6 +4,12 @@
 
 namespace tpd {
 
+std::string id_text(uint32_t id) {
+  std::string text;
+  for (int shift = 28; shift >= 0; shift -= 4) text += "0123456789abcdef"[id >> shift & 15];
+  return text;
+}
+
 // No mutex guards a slot, because a child that is forked while another thread holds one could never
 // take it. The maker leaves its process ID instead, and a child takes over from its parent.
 struct Dictionary::Slot {
@@ -15,8 +21,9 @@ struct Dictionary::Slot {
 };
 
 Dictionary::Dictionary(std::string kind, NamedArrays arrays, const Digest& digest,
-                       std::shared_ptr<const void> storage)
+                       std::shared_ptr<const void> storage, std::string label)
     : kind_(std::move(kind)),
+      label_(std::move(label)),
       arrays_(std::move(arrays)),
       digest_(digest),
       storage_(std::move(storage)) {}

@@ -45,14 +45,30 @@ class PackedMatrix {
       multiply_rows<1, COLUMNS>(vector, row, sink);
   }
 
+  // The product of the top left `count` rows and `used` columns, a multiple of 8.
+  template <class Sink>
+  INLINE void multiply_leading(const int16_t* vector, int count, int used, Sink sink) const {
+    int row = 0;
+    for (; row + 24 < count; row += 32) multiply_rows<4, 0>(vector, row, sink, 0, used);
+    if (row + 16 < count)
+      multiply_rows<3, 0>(vector, row, sink, 0, used);
+    else if (row + 8 < count)
+      multiply_rows<2, 0>(vector, row, sink, 0, used);
+    else if (row < count)
+      multiply_rows<1, 0>(vector, row, sink, 0, used);
+  }
+
   // The same for the 8·VECTORS rows from `row` on, which lie in one band. Each sum begins at
-  // `start`.
+  // `start`. Only the first `used` columns count, if that is given.
   template <int VECTORS, int COLUMNS, class Sink>
-  INLINE void multiply_rows(const int16_t* vector, int row, Sink&& sink, int32_t start = 0) const {
+  INLINE void multiply_rows(const int16_t* vector, int row, Sink&& sink, int32_t start = 0,
+                            int used = -1) const {
     constexpr int WIDE = VECTORS / 2;
     // A wide register's sums are slow to finish, so alternate columns go to sums of their own.
     constexpr int CHAINS = WIDE_REGISTERS ? 4 : 1;
-    const size_t count = COLUMNS ? COLUMNS : columns,
+    const size_t count = COLUMNS    ? COLUMNS
+                         : used < 0 ? columns
+                                    : used,
                  apart = VECTORS == 4 ? 64 : 2 * band_height(row);
     const Weight* weights = reinterpret_cast<const Weight*>(lines_.data()) + offset(row);
     WideSums sums[CHAINS][WIDE + 1];

@@ -33,6 +33,7 @@ def _index(text: str | None) -> tuple[int, ...] | None:
 @click.option("--dictionary", metavar="FILE", help="A dictionary that is not in the registry.")
 @click.option("--index", metavar="I[,J...]", help="Decode only this frame, page or slice, from 0.")
 @click.option("--region", metavar="LEFT,TOP,RIGHT,BOTTOM", help="Decode only this part.")
+@click.option("--reduce", type=int, default=1, metavar="N", help="Make it 2, 4 or 8 times smaller.")
 @click.option(
     "--format", "suffix", metavar="SUFFIX", help="png, tif, npy, jpg...  [default: OUT's]"
 )
@@ -49,6 +50,7 @@ def command(
     dictionary: str | None,
     index: str | None,
     region: str | None,
+    reduce: int,
     suffix: str | None,
     quality: float | None,
     force: bool,
@@ -65,7 +67,7 @@ def command(
         suffix = "." + suffix.removeprefix(".")
         conversion.check_suffix(suffix)
     options = DecodeOptions(
-        dictionary, _region(region), suffix, threads, _index(index), quality=quality
+        dictionary, _region(region), suffix, threads, _index(index), reduce=reduce, quality=quality
     )
     if streams.is_tree(source, scheduler):
         from tcodec.cli.folders import run

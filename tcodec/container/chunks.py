@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from enum import IntEnum
 
 from tcodec.container import limits
-from tcodec.container.varint import read_varint, write_varint
-from tcodec.errors import DamagedFileError, NewerVersionError
+from tcodec.container.varint import write_varint
+from tcodec.errors import DamagedFileError
+from tcodec.native import decoder
 
 REQUIRED = 0x80
 COMPRESSED = 0x40
@@ -36,7 +37,7 @@ class Chunk(IntEnum):
 
 
 Chunks = Mapping[Chunk, bytes | memoryview]
-_KNOWN = {chunk.value: chunk for chunk in Chunk}
+BY_TYPE = {chunk.value: chunk for chunk in Chunk}
 
 
 def write_chunks(chunks: Chunks) -> bytes:
@@ -54,65 +55,16 @@ def write_chunks(chunks: Chunks) -> bytes:
 
 def read_chunks(data: memoryview) -> Chunks:
     """The known chunks, decompressed. Unknown optional ones are skipped."""
-    chunks: dict[Chunk, bytes | memoryview] = {}
-    seen = set()
-    offset = metadata_bytes = 0
-    while offset < len(data):
-        code, compressed = data[offset] & ~COMPRESSED, data[offset] & COMPRESSED
-        length, start = read_varint(data, offset + 1)
-        offset = start + length
-        if offset > len(data) or code in seen:
-            raise damaged_chunk(code, "is cut short or stands twice")
-        seen.add(code)
-        kind, contents = _KNOWN.get(code), data[start:offset]
-        if kind is None:
-            if code & REQUIRED:
-                raise NewerVersionError(
-                    f"The file needs chunk type {code}, which this release does not know: "
-                    "upgrade tcodec."
-                )
-        elif kind == Chunk.DICTIONARY:  # has its own compression and its own limit
-            if compressed:
-                raise damaged_chunk(code, "must not be compressed")
-            chunks[kind] = contents
-        else:
-            metadata_bytes += _stated_size(code, contents) if compressed else length
-            limits.METADATA.check(metadata_bytes)
-            chunks[kind] = _decompress(code, contents) if compressed else contents
-    return chunks
+    return decoder.parse_chunks(data, BY_TYPE)
 
 
 def damaged_chunk(code: int, fault: str) -> DamagedFileError:
-    name = _KNOWN[code].name if code in _KNOWN else code
+    name = BY_TYPE[code].name if code in BY_TYPE else code
     return DamagedFileError(f"The file is damaged: chunk {name} {fault}. Restore it from a copy.")
 
 
-# zstandard is imported where it is used, since most files have no compressed chunk.
-
-
 def _compress(contents: bytes | memoryview) -> bytes:
-    import zstandard
+    import zstandard  # here, since a program that only decodes may never need it
 
     # Level 19 saves a few per cent more of a large ICC profile, in ten times the time.
     return zstandard.ZstdCompressor(level=12).compress(contents)
-
-
-def _stated_size(code: int, frame: memoryview) -> int:
-    import zstandard
-
-    try:
-        size = zstandard.frame_content_size(frame)
-    except zstandard.ZstdError:
-        raise damaged_chunk(code, "is not a Zstandard frame") from None
-    if size <= 0:
-        raise damaged_chunk(code, "does not state its size")
-    return size
-
-
-def _decompress(code: int, frame: memoryview) -> bytes:
-    import zstandard
-
-    try:
-        return zstandard.ZstdDecompressor().decompress(frame, allow_extra_data=False)
-    except zstandard.ZstdError:
-        raise damaged_chunk(code, "does not decompress") from None

@@ -12,8 +12,9 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from tcodec.errors import DictionaryError
+from tcodec.native import dictionaries as core
 
-Kind = Literal["patches", "grid"]
+Kind = Literal["patches", "grid", "mixtures"]
 
 KINDS: tuple[Kind, ...] = get_args(Kind)
 DTYPES = tuple(np.dtype(code) for code in ("i1", "u1", "<i2", "<u2", "<i4"))
@@ -27,10 +28,10 @@ _ARRAY_NAME = re.compile(r"[!-~]{1,255}")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Dictionary:
-    """Everything that a lossy method has learned. The arrays are read-only copies.
+    """Everything that one or more coding methods have learned. The arrays are read-only copies.
 
     Two dictionaries are equal when their kinds and arrays are; name, version and notes only
-    describe them.
+    describe them. So does `base`, a bundled dictionary whose arrays the file need not repeat.
     """
 
     kind: Kind
@@ -38,6 +39,7 @@ class Dictionary:
     name: str = ""
     version: int = 0
     notes: Mapping[str, str] = field(default_factory=dict)
+    base: "Dictionary | None" = None
     digest: bytes = field(init=False)
 
     def __post_init__(self) -> None:
@@ -69,10 +71,19 @@ class Dictionary:
             return f"{self.name}@{self.version}"
         return self.name or self.id.hex()
 
+    @property
+    def native(self) -> core.Dictionary:
+        """libtpd's view of the arrays, in which it keeps what it prepares from them."""
+        if "_native" not in vars(self):
+            view = core.view(self.kind, self.arrays, self.digest, self.label)
+            vars(self).setdefault("_native", view)
+        return vars(self)["_native"]
+
     def renamed(self, name: str, version: int) -> "Dictionary":
         """The same content under another label, without copying or hashing it again."""
         twin = copy.copy(self)
         vars(twin).update(name=name, version=version)
+        vars(twin).pop("_native", None)  # its messages use the old label
         return twin
 
     def __copy__(self) -> "Dictionary":
@@ -81,7 +92,8 @@ class Dictionary:
         return twin
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Dictionary, (self.kind, dict(self.arrays), self.name, self.version, dict(self.notes))
+        arrays, notes = dict(self.arrays), dict(self.notes)
+        return Dictionary, (self.kind, arrays, self.name, self.version, notes, self.base)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Dictionary) and self.digest == other.digest

@@ -1,34 +1,27 @@
-"""The .tpdict file, as formats/dictionary.md specifies it."""
+"""The .tpdict file, as formats/dictionary.md specifies it. libtpd reads all but its description."""
 
-import io
 import json
-import math
 import os
 import struct
 import zlib
 from collections import deque
+from contextvars import ContextVar
+from enum import IntEnum
 from functools import lru_cache
 from typing import BinaryIO, NamedTuple, cast
 
 import numpy as np
 import zstandard
 
-from tcodec.dictionary.dictionary import (
-    DTYPES,
-    KINDS,
-    MAX_DIMENSIONS,
-    Dictionary,
-    Kind,
-    array_table,
-)
-from tcodec.errors import DictionaryError, LimitError, NewerVersionError, OptionError
+from tcodec.dictionary.dictionary import DTYPES, ID_BYTES, Dictionary, Kind, array_table
+from tcodec.errors import DictionaryError, MissingDictionaryError
+from tcodec.native import dictionaries as core
 
 SUFFIX = ".tpdict"
 MAGIC = b"\x89TPDICT\n"
-FORMAT_VERSION = 1
-LIMIT_VARIABLE = "TCODEC_MAX_DICTIONARY_BYTES"
-DEFAULT_LIMIT = 64 << 20
 
+_WHOLE_VERSION, _BASED_VERSION = 1, 2
+_DIGEST_BYTES = 32
 _FIXED = struct.Struct("<8sB32sHII")
 _CRC = struct.Struct("<I")
 _MAX_DESCRIPTION = 0xFFFF
@@ -37,13 +30,19 @@ _BIAS = 128
 # Weights rarely repeat: short matches save nothing and are slow to decode, and a small window
 # keeps the decoder in the cache.
 _COMPRESSION = zstandard.ZstdCompressionParameters.from_level(1, window_log=17, min_match=7)
-_MAX_WINDOW = 8 << 20
-_LONGEST_FRAME_HEADER = 18
 # A plane of this many bytes repays a Huffman table of its own.
 _OWN_BLOCK = 1024
 
 # Files that embed a dictionary bring the same bytes again and again.
 _recent: deque[tuple[bytes, Dictionary]] = deque(maxlen=4)
+# The bases that are being loaded. Forged files could name one another without end.
+_bases_in_progress: ContextVar[tuple[bytes, ...]] = ContextVar("bases", default=())
+
+
+class _Storage(IntEnum):
+    STORED = 0
+    INHERITED = 1
+    DIFFERENCE = 2
 
 
 class Header(NamedTuple):
@@ -56,14 +55,15 @@ class Header(NamedTuple):
     body_start: int
     body_bytes: int
     content_bytes: int
+    base_digest: bytes = b""
 
     @property
     def file_bytes(self) -> int:
         return self.body_start + self.body_bytes
 
 
-def to_bytes(dictionary: Dictionary) -> bytes:
-    """The dictionary's file."""
+def to_bytes(dictionary: Dictionary, whole: bool = False) -> bytes:
+    """The dictionary's file: only what differs from its base, unless it is wanted `whole`."""
     fields = {
         "name": dictionary.name,
         "version": dictionary.version,
@@ -74,19 +74,19 @@ def to_bytes(dictionary: Dictionary) -> bytes:
         raise DictionaryError(
             f"A dictionary's name and notes take at most {_MAX_DESCRIPTION} bytes. Shorten them."
         )
-    return _pack(dictionary, description)
+    return _pack(
+        dictionary, None if whole or dictionary.base == dictionary else dictionary.base, description
+    )
 
 
 def from_bytes(data: bytes | bytearray | memoryview, origin: str = "The dictionary") -> Dictionary:
     """The dictionary in a file's bytes, checked against its hash. Errors speak of `origin`."""
     data = bytes(data)
-    stream = io.BytesIO(data)
-    header = _read_header(stream, origin)
-    _check_size(header, len(data), origin)
+    header = _parse_header(data, len(data), origin)
     for known, dictionary in tuple(_recent):
         if known == data:
             return dictionary
-    dictionary = _unpack(stream, header, origin)
+    dictionary = _unpack(data, header, origin)
     _recent.append((data, dictionary))
     return dictionary
 
@@ -94,95 +94,88 @@ def from_bytes(data: bytes | bytearray | memoryview, origin: str = "The dictiona
 def read_header(path: str) -> Header:
     """The header of a file, without reading its arrays."""
     with _open(path) as stream:
-        return _read_header(stream, path)
+        return _parse_header(_read_start(stream), None, path)
 
 
 def load(path: str) -> Dictionary:
     """The dictionary in a file, which is read only if its size is within the limit."""
     with _open(path) as stream:
-        header = _read_header(stream, path)
-        _check_size(header, os.fstat(stream.fileno()).st_size, path)
-        return _unpack(stream, header, path)
+        header = _parse_header(_read_start(stream), os.fstat(stream.fileno()).st_size, path)
+        stream.seek(0)
+        data = stream.read(header.file_bytes)
+    return _unpack(data, header, path)
 
 
 @lru_cache(maxsize=4)
-def _pack(dictionary: Dictionary, description: bytes) -> bytes:
-    pieces = [array_table(dictionary.kind, dictionary.arrays)]
-    for array in dictionary.arrays.values():
-        pieces += _split_planes(array)
-    content_bytes = sum(map(len, pieces))
+def _pack(dictionary: Dictionary, base: Dictionary | None, description: bytes) -> bytes:
+    storages, pieces = [], []
+    for name, array in dictionary.arrays.items():
+        storage, planes = _smallest_form(array, None if base is None else base.arrays.get(name))
+        storages.append(storage)
+        pieces += planes
+    table = array_table(dictionary.kind, dictionary.arrays)
+    pieces.insert(0, table if base is None else table + bytes(storages))
+    body = _compress(pieces)
+    version = _WHOLE_VERSION if base is None else _BASED_VERSION
+    sizes = len(description), len(body), sum(map(len, pieces))
+    header = _FIXED.pack(MAGIC, version, dictionary.digest, *sizes)
+    header += (b"" if base is None else base.digest) + description
+    return header + _CRC.pack(zlib.crc32(header)) + body
+
+
+def _smallest_form(array: np.ndarray, old: np.ndarray | None) -> tuple[_Storage, list[bytes]]:
+    """How to store an array, given the base's of the same name, and the planes to store."""
+    if old is None or (old.dtype, old.shape) != (array.dtype, array.shape):
+        return _Storage.STORED, _split_planes(array)
+    if np.array_equal(array, old):
+        return _Storage.INHERITED, []
+    forms = (
+        (_Storage.STORED, _split_planes(array)),
+        (_Storage.DIFFERENCE, _split_planes(array.reshape(-1) - old.reshape(-1))),
+    )
+    return min(forms, key=lambda form: len(_compress(form[1])))
+
+
+def _compress(pieces: list[bytes]) -> bytes:
     compressor = zstandard.ZstdCompressor(compression_params=_COMPRESSION).compressobj()
     blocks = []
     for piece in pieces:
         if len(piece) >= _OWN_BLOCK:
             blocks.append(compressor.flush(zstandard.COMPRESSOBJ_FLUSH_BLOCK))
         blocks.append(compressor.compress(piece))
-    body = b"".join([*blocks, compressor.flush()])
-    fixed = _FIXED.pack(
-        MAGIC, FORMAT_VERSION, dictionary.digest, len(description), len(body), content_bytes
-    )
-    return fixed + description + _CRC.pack(zlib.crc32(fixed + description)) + body
+    return b"".join([*blocks, compressor.flush()])
 
 
-def _unpack(stream: BinaryIO, header: Header, origin: str) -> Dictionary:
-    # Array by array: touching fresh memory costs as much as decompressing into it.
-    decompressor = zstandard.ZstdDecompressor(max_window_size=_MAX_WINDOW)
-    content = decompressor.stream_reader(stream, closefd=False)
-    try:
-        _check_frame(stream)
-        kind = _read_text(content)
-        arrays = _read_arrays(content, header.content_bytes)
-        if kind not in KINDS:
-            raise NewerVersionError(f"{origin} is of the unknown kind {kind!r}. Upgrade tcodec.")
-        dictionary = Dictionary(cast(Kind, kind), arrays, header.name, header.version, header.notes)
-    except (ValueError, IndexError, struct.error, zstandard.ZstdError, DictionaryError) as error:
-        raise _damaged(origin, "its arrays are altered or malformed") from error
-    if dictionary.digest != header.digest:
-        raise _damaged(origin, "its content does not match its hash")
-    return dictionary
-
-
-def _check_frame(stream: BinaryIO) -> None:
-    """The rest must be one whole frame. A streaming reader overlooks one that is cut short."""
-    start, head = stream.tell(), stream.read(_LONGEST_FRAME_HEADER)
-    if not head.startswith(zstandard.FRAME_HEADER):
-        raise ValueError("not a Zstandard frame")
-    stream.seek(start + zstandard.frame_header_size(head))
-    last = False
-    while not last:
-        flags, high = struct.unpack("<BH", stream.read(3))
-        last, repeats_one_byte = bool(flags & 1), flags & 6 == 2
-        stream.seek(1 if repeats_one_byte else high << 5 | flags >> 3, os.SEEK_CUR)
-    end = stream.tell() + 4 * zstandard.get_frame_parameters(head).has_checksum
-    if stream.seek(0, os.SEEK_END) != end:
-        raise ValueError("the frame does not end with the file")
-    stream.seek(start)
-
-
-def _read_arrays(content: BinaryIO, content_bytes: int) -> dict[str, np.ndarray]:
-    table: list[tuple[str, np.dtype, tuple[int, ...]]] = []
-    for _ in range(*struct.unpack("<H", content.read(2))):
-        name = _read_text(content)
-        code, dimensions = content.read(2)
-        if dimensions > MAX_DIMENSIONS or (table and name <= table[-1][0]):
-            raise ValueError("too many dimensions, or names out of order")
-        shape = struct.unpack(f"<{dimensions}I", content.read(4 * dimensions))
-        table.append((name, DTYPES[code], shape))
-    sizes = [dtype.itemsize * math.prod(shape) for _, dtype, shape in table]
-    if content.tell() + sum(sizes) != content_bytes:
-        raise ValueError("the shapes do not add up to the stated size")
+def _unpack(data: bytes, header: Header, origin: str) -> Dictionary:
+    base = _find_base(header.base_digest, origin) if header.base_digest else None
+    kind, entries = core.unpack(data, None if base is None else base.native, origin)
+    inherited = {} if base is None else base.arrays
     arrays = {
-        name: np.frombuffer(_join_planes(content.read(size), dtype.itemsize), dtype).reshape(shape)
-        for (name, dtype, shape), size in zip(table, sizes, strict=True)
+        name: inherited[name] if values is None else np.ndarray(shape, DTYPES[code], values)
+        for name, code, shape, values in entries
     }
-    if content.read(1):
-        raise ValueError("more content than stated")
-    return arrays
+    found = Dictionary(cast(Kind, kind), arrays, header.name, header.version, header.notes, base)
+    if found.digest != header.digest:
+        raise _damaged(origin, "its content does not match its hash")
+    return found
 
 
-def _read_text(content: BinaryIO) -> str:
-    (length,) = content.read(1)
-    return content.read(length).decode("ascii")
+def _find_base(digest: bytes, origin: str) -> Dictionary:
+    from tcodec.dictionary.registry import find  # which imports this module
+
+    outer = _bases_in_progress.get()
+    if digest in outer:
+        raise _damaged(origin, "it is its own base")
+    token = _bases_in_progress.set((*outer, digest))
+    try:
+        return find(digest[:ID_BYTES])
+    except MissingDictionaryError:
+        raise MissingDictionaryError(
+            f"{origin} holds only its differences from the dictionary {digest[:ID_BYTES].hex()}, "
+            "which is not here. Upgrade tcodec, or add that one with `tcodec dict add FILE`."
+        ) from None
+    finally:
+        _bases_in_progress.reset(token)
 
 
 def _split_planes(array: np.ndarray) -> list[bytes]:
@@ -190,18 +183,6 @@ def _split_planes(array: np.ndarray) -> list[bytes]:
         return [array.tobytes()]
     biased = array.reshape(-1) + array.dtype.type(_BIAS)
     return [plane.tobytes() for plane in biased.view(np.uint8).reshape(-1, array.itemsize).T]
-
-
-def _join_planes(data: bytes, count: int) -> bytes:
-    if count == 1:
-        return data
-    *lower, highest = np.frombuffer(data, np.uint8).reshape(count, len(data) // count)
-    values = highest.astype(f"<u{count}")
-    for plane in reversed(lower):
-        values <<= 8
-        values |= plane
-    values -= _BIAS
-    return values.tobytes()
 
 
 def _open(path: str) -> BinaryIO:
@@ -213,33 +194,25 @@ def _open(path: str) -> BinaryIO:
         ) from error
 
 
-def _read_header(stream: BinaryIO, origin: str) -> Header:
-    data = stream.read(_FIXED.size)
-    if data[: len(MAGIC)] != MAGIC:
-        raise DictionaryError(
-            f"{origin} is not a tcodec dictionary. "
-            f"Give a {SUFFIX} file from `tcodec train` or `tcodec dict export`."
-        )
-    if len(data) < _FIXED.size:
-        raise _damaged(origin, "it is cut short")
-    _, format_version, digest, described, body_bytes, content_bytes = _FIXED.unpack(data)
-    if format_version > FORMAT_VERSION:
-        raise NewerVersionError(
-            f"{origin} has dictionary format {format_version}, and this release reads format "
-            f"{FORMAT_VERSION}. Upgrade tcodec."
-        )
-    description = stream.read(described)
-    if stream.read(_CRC.size) != _CRC.pack(zlib.crc32(data + description)):
-        raise _damaged(origin, "its header is cut short or altered")
-    body_start = _FIXED.size + described + _CRC.size
+def _read_start(stream: BinaryIO) -> bytes:
+    """At least the header, unless the file ends sooner."""
+    fixed = stream.read(_FIXED.size)
+    described = _FIXED.unpack(fixed)[3] if len(fixed) == _FIXED.size else 0
+    return fixed + stream.read(_DIGEST_BYTES + described + _CRC.size)
+
+
+def _parse_header(start: bytes, file_bytes: int | None, origin: str) -> Header:
+    """Given the file's length, it also checks that, and the limit on a dictionary's size."""
+    digest, base, description, body_start, body, content = core.read_header(
+        start, file_bytes, origin
+    )
     try:
         fields = json.loads(description.decode())
         name, version, notes = fields["name"], fields["version"], fields["notes"]
     except (ValueError, KeyError, TypeError, RecursionError) as error:
         raise _damaged(origin, "its description cannot be read") from error
     if not (
-        format_version == FORMAT_VERSION
-        and isinstance(name, str)
+        isinstance(name, str)
         and name.isprintable()
         and type(version) is int
         and version >= 0
@@ -247,21 +220,7 @@ def _read_header(stream: BinaryIO, origin: str) -> Header:
         and all(isinstance(text, str) for text in notes.values())
     ):
         raise _damaged(origin, "its header is not valid")
-    return Header(digest, name, version, notes, body_start, body_bytes, content_bytes)
-
-
-def _check_size(header: Header, actual_bytes: int, origin: str) -> None:
-    if actual_bytes != header.file_bytes:
-        raise _damaged(origin, f"it has {actual_bytes:,} bytes, not {header.file_bytes:,}")
-    setting = os.environ.get(LIMIT_VARIABLE) or str(DEFAULT_LIMIT)
-    if not setting.isdecimal():
-        raise OptionError(f"{LIMIT_VARIABLE} is {setting!r}. Set it to a whole number of bytes.")
-    needed = max(header.content_bytes, header.file_bytes)
-    if needed > int(setting):
-        raise LimitError(
-            f"{origin} takes {needed:,} bytes, over the limit of {int(setting):,}. "
-            f"If you trust it, set {LIMIT_VARIABLE}={needed}."
-        )
+    return Header(digest, name, version, notes, body_start, body, content, base)
 
 
 def _damaged(origin: str, cause: str) -> DictionaryError:

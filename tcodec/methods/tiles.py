@@ -3,8 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
-from tcodec.container.varint import read_varint, write_varint
-from tcodec.errors import DamagedFileError
+from tcodec.container.varint import write_varint
 from tcodec.image.layout import Box, Layout
 
 TILE = 512
@@ -32,21 +31,6 @@ def all_tiles(layout: Layout) -> list[Box]:
 def join_parts(parts: Sequence[bytes]) -> bytes:
     """The lengths of all parts but the last, then the parts."""
     return b"".join([*(write_varint(len(part)) for part in parts[:-1]), *parts])
-
-
-def split_parts(payload: memoryview, count: int) -> list[memoryview]:
-    """Undo `join_parts`, without copying."""
-    lengths, offset = [], 0
-    for _ in range(count - 1):
-        length, offset = read_varint(payload, offset)
-        lengths.append(length)
-    parts = []
-    for length in lengths:
-        parts.append(payload[offset : offset + length])
-        offset += length
-    if offset > len(payload):
-        raise DamagedFileError("The tiles run past the end of the file. Restore it from a copy.")
-    return [*parts, payload[offset:]]
 
 
 def map_threads(

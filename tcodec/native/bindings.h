@@ -8,6 +8,8 @@
 #include <span>
 #include <vector>
 
+#include "base/bytes.h"
+#include "base/settings.h"
 #include "dictionary/dictionary.h"
 
 namespace nb = nanobind;
@@ -43,6 +45,33 @@ auto to_numpy(const T* values, size_t count) {
 
 // A view of a mapping from names to NumPy arrays, which it keeps alive. They must not change.
 std::unique_ptr<Dictionary> view_arrays(nb::handle arrays, std::string kind = "",
-                                        const Digest& digest = {});
+                                        const Digest& digest = {}, std::string label = "");
+
+// The bytes of any contiguous Python buffer, which it keeps alive. Destroy it with the GIL held.
+class HeldBytes {
+ public:
+  explicit HeldBytes(nb::handle object);
+  HeldBytes(const HeldBytes&) = delete;
+  ~HeldBytes() { PyBuffer_Release(&view_); }
+
+  uint8_t* data() const { return static_cast<uint8_t*>(view_.buf); }
+  Bytes bytes() const { return {data(), size_t(view_.len)}; }
+
+ private:
+  Py_buffer view_;
+};
+
+// Python's zstandard, and the limits that the environment sets. It needs the GIL.
+Settings current_settings();
+
+// While it lives, other Python threads run, and Ctrl-C stops parallel_for between its jobs.
+class Interruptible {
+ public:
+  Interruptible();
+  ~Interruptible();
+
+ private:
+  nb::gil_scoped_release released_;
+};
 
 }  // namespace tpd::python

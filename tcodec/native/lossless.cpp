@@ -24,24 +24,7 @@ nb::bytes encode(nb::bytes samples, int width, int height, int channels, int bit
   return nb::bytes(data.data(), data.size());
 }
 
-nb::object decode(nb::bytes data, int width, int height, int channels, int bits, int rows) {
-  const Shape shape{width, height, channels, bits};
-  if (!shape.valid() || rows < 1 || rows > height) throw nb::value_error("No tile has this shape.");
-  const auto bytes = view(data);
-  std::vector<uint8_t> samples(shape.bytes(rows));
-  bool sound;
-  {
-    nb::gil_scoped_release released;
-    sound = decode_tile(bytes, shape, rows, samples.data());
-  }
-  if (!sound) return nb::none();
-  return nb::bytes(samples.data(), samples.size());
-}
-
-const Module LOSSLESS("lossless", [](nb::module_& m) {
-  m.def("encode_tile", encode);
-  m.def("decode_tile", decode);
-});
+const Module LOSSLESS("lossless", [](nb::module_& m) { m.def("encode_tile", encode); });
 
 }  // namespace
 }  // namespace tpd::python

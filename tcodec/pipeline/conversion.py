@@ -9,6 +9,7 @@ from tcodec.container.metadata import LABELS
 from tcodec.errors import LossWarning, OptionError, UnsupportedImageError
 from tcodec.image.frames import stack_of_picture
 from tcodec.image.picture import Picture
+from tcodec.image.reduction import reduced_stack
 from tcodec.image.stack import Stack
 from tcodec.imagefiles import outputs
 from tcodec.imagefiles.source_file import listed
@@ -63,13 +64,15 @@ def decode_file(source: stacks.Data, target: IO[bytes], options: DecodeOptions) 
     counted: Any = _CountingWriter(target)
     if stacks.is_stack(source):
         stack = stacks.open_stack(source, options.dictionary, options.threads)
-        part = stacks.part_of(stack, options.index, options.region)
+        part = reduced_stack(stacks.part_of(stack, options.index, options.region), options.reduce)
         _write_stack(part, None if part is stack else stack, counted, suffix, options)
         return _converted(part, counted.length)
     if options.index not in (None, (0,), (-1,)):
         raise OptionError("The file holds one picture. Leave out the index.")
     pictures = [
-        decoder.decode_picture(whole(source), options.region, options.dictionary, options.threads)
+        decoder.decode_picture(
+            whole(source), options.region, options.dictionary, options.threads, options.reduce
+        )
     ]
     converted = _converted(pictures[0], 0)
     if suffix == _NPY:

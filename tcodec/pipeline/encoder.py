@@ -15,7 +15,7 @@ from tcodec.image.layout import LossySettings
 from tcodec.image.picture import Picture
 from tcodec.imagefiles.tags import stripped
 from tcodec.methods.flat import coder as flat
-from tcodec.methods.table import BY_DICTIONARY_KIND, coder
+from tcodec.methods.table import decode_payload, exact_coder, lossy_coder, lossy_method
 from tcodec.pipeline import metadata_budget, rate
 from tcodec.pipeline.lossless_estimate import lossless_floor
 from tcodec.pipeline.options import DEFAULT_QUALITY, EncodeOptions, thread_count
@@ -51,7 +51,7 @@ class _Candidates:
         self.options = options
         self.threads = thread_count(options.threads)
         self.dictionary = dictionaries.resolve(options.dictionary)
-        self.method = BY_DICTIONARY_KIND[self.dictionary.kind]
+        self.method = lossy_method(self.dictionary)
         self.picture = picture.continuous()
         # Lossy coding adapts to the range that 16-bit samples use, but not 8-bit ones or alpha.
         if self.picture.mode.bits == 8 or self.picture.mode.alpha:
@@ -66,14 +66,15 @@ class _Candidates:
 
     @cached_property
     def header(self) -> bytes:
-        embedded = dictionaries.to_bytes(self.dictionary) if self.options.embed_dictionary else b""
+        embed = self.options.embed_dictionary
+        embedded = dictionaries.to_bytes(self.dictionary, whole=True) if embed else b""
         return _header(self.picture, self.method, self.dictionary.id, embedded)
 
     def lossy(self, quality: float) -> bytes:
         options, picture = self.options, self.picture
         alpha_quality = None if options.alpha_quality is None else float(options.alpha_quality)
         settings = LossySettings(quality, alpha_quality, int(options.effort), options.tune)
-        payload = coder(self.method).encode(
+        payload = lossy_coder(self.method).encode(
             picture.pixels, picture.layout, self.dictionary, settings, self.threads
         )
         return write_file(self.header, payload)
@@ -81,9 +82,7 @@ class _Candidates:
     def psnr(self, data: bytes) -> float:
         layout = self.picture.layout
         payload = memoryview(data)[len(self.header) : -CHECKSUM_BYTES]
-        pixels = coder(self.method).decode(
-            payload, layout, self.dictionary, layout.box, self.threads
-        )
+        pixels = decode_payload(self.method, payload, layout, self.dictionary, None, self.threads)
         unused_range = 20 * math.log10((2**layout.bits - 1) / self.picture.max_value)
         return psnr(self.picture.pixels, pixels, layout) - unused_range
 
@@ -134,7 +133,7 @@ def _above_psnr(candidates: _Candidates, target: float) -> bytes:
 def _exact_file(picture: Picture, options: EncodeOptions) -> bytes:
     method = Method.FLAT if flat.is_flat(picture.pixels) else Method.LOSSLESS
     header = _header(picture, method)
-    payload = coder(method).encode(
+    payload = exact_coder(method).encode(
         picture.pixels, picture.layout, int(options.effort), thread_count(options.threads)
     )
     return write_file(header, payload)

@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, get_args
 
+import numpy as np
+
+from tcodec.container.file import MAX_SIDE
 from tcodec.dictionary import Dictionary
 from tcodec.errors import OptionError
 from tcodec.image.layout import Box, Tune
@@ -14,6 +17,7 @@ DictionarySpec = str | os.PathLike[str] | Dictionary
 
 DEFAULT_QUALITY = 60
 EFFORTS = range(1, 10)
+_MOST_THREADS = 4096
 
 
 @dataclass(frozen=True)
@@ -65,12 +69,14 @@ class DecodeOptions:
     suffix: str | None = None
     threads: int | None = None
     index: tuple[int, ...] | None = None
+    reduce: int = 1
     quality: float | None = None
     """Of a lossy output format."""
 
     def __post_init__(self) -> None:
         _check("quality", self.quality, Real, 0, 100, "a number from 0 to 100")
         thread_count(self.threads)
+        reduce_factor(self.reduce)
 
 
 def thread_count(threads: int | None) -> int:
@@ -81,16 +87,29 @@ def thread_count(threads: int | None) -> int:
         return os.cpu_count() or 1
     if type(threads) is not int or threads < 1:
         _check("threads", threads, Integral, 1, math.inf, "a positive whole number, or None")
-    return int(threads)
+    return min(int(threads), _MOST_THREADS)
 
 
-def region_within(region: Any, whole: Box) -> Box:
+def reduce_factor(reduce: Any) -> int:
+    if not (type(reduce) is int or isinstance(reduce, np.integer)) or reduce not in (1, 2, 4, 8):
+        raise OptionError(f"reduce is {reduce!r}. Give 1, 2, 4 or 8.")
+    return int(reduce)
+
+
+def region_box(region: Any) -> Box:
     try:
         box = Box(*(edge.__index__() for edge in region))
     except (TypeError, AttributeError):
         raise OptionError(
             f"region is {region!r}. Give four whole numbers: left, top, right and bottom."
         ) from None
+    if max(map(abs, box)) > MAX_SIDE:
+        raise OptionError(f"The region {tuple(box)} leaves the image. Give edges within it.")
+    return box
+
+
+def region_within(region: Any, whole: Box) -> Box:
+    box = region_box(region)
     if box.width <= 0 or box.height <= 0 or box.intersect(whole) != box:
         raise OptionError(
             f"The region {tuple(box)} is empty or leaves the image. "

@@ -150,7 +150,7 @@ def test_the_limit_says_how_to_raise_it(monkeypatch):
 
 
 def test_a_later_format_or_kind_asks_for_an_upgrade():
-    for data in assemble(version=2), assemble((TABLE + PLANES).replace(b"grid", b"mesh")):
+    for data in assemble(version=3), assemble((TABLE + PLANES).replace(b"grid", b"mesh")):
         with pytest.raises(NewerVersionError, match="Upgrade"):
             from_bytes(data)
 

@@ -8,13 +8,15 @@ import zstandard
 from numpy.testing import assert_allclose, assert_array_equal
 
 import tcodec
+from tcodec.container.file import Method
 from tcodec.container.varint import write_varint
 from tcodec.dictionary import Dictionary, resolve
 from tcodec.errors import DamagedFileError, DictionaryError
 from tcodec.image.distortion import psnr
 from tcodec.image.layout import QUALITY_RANGE, Box, Layout, LossySettings
 from tcodec.methods.grid import coder as grid
-from tcodec.methods.grid.levels import pack_levels, unpack_levels
+from tcodec.methods.grid.levels import pack_levels
+from tcodec.methods.table import decode_payload
 from tcodec.tensor.algebra import t_product
 from tcodec.tensor.patches import from_patches
 
@@ -45,7 +47,7 @@ def encode(pixels, layout, dictionary=ADMM16, threads=1, **settings):
 
 
 def decode(payload, layout, dictionary=ADMM16, region=None):
-    return grid.decode(memoryview(payload), layout, dictionary, region or layout.box, 2)
+    return decode_payload(Method.GRID, payload, layout, dictionary, region, 2)
 
 
 @pytest.mark.parametrize("bits", [8, 16])
@@ -122,9 +124,12 @@ def test_tiles_give_any_region_and_the_same_bytes_on_any_threads(photograph, ref
 
 
 def test_long_gaps_and_large_levels_come_back():
-    positions, levels = np.array([0, 255, 511, 90_000]), np.array([255, 256, 1, 70_000])
-    found = unpack_levels(memoryview(pack_levels(positions, levels)), 90_001)
-    assert_array_equal(found, (positions, levels))
+    one_pixel = Dictionary("grid", {"atoms": np.ones((1, 1, 1), np.uint8)})
+    positions, levels = np.array([0, 255, 511, 90_000]), np.array([255, 256, 1, 60_000])
+    payload = write_varint(256) + pack_levels(positions, levels)  # a level adds 1
+    by_position = decode(payload, Layout(301, 300, 1, 16), one_pixel).T.ravel()
+    assert_array_equal(np.flatnonzero(by_position), positions)
+    assert_array_equal(by_position[positions], levels)
 
 
 def frame(content, **options):

@@ -8,10 +8,12 @@ import numpy as np
 import pytest
 from PIL import Image, ImageDraw
 
+from tcodec.container.file import Method
 from tcodec.errors import DamagedFileError
 from tcodec.image.layout import Box, Layout
 from tcodec.methods.lossless import coder as lossless
-from tcodec.methods.tiles import join_parts, split_parts
+from tcodec.methods.table import decode_payload
+from tcodec.methods.tiles import join_parts
 from tcodec.native import lossless as native
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -33,7 +35,7 @@ def encode(pixels, effort=5, threads=1):
 
 
 def decode(payload, layout, region=None, threads=1):
-    return lossless.decode(memoryview(payload), layout, region or layout.box, threads)
+    return decode_payload(Method.LOSSLESS, payload, layout, None, region, threads)
 
 
 def reference_decode(reference, payload, layout):
@@ -184,8 +186,6 @@ def test_the_kernels_refuse_a_shape_that_no_tile_has(shape):
     width, height, channels, bits = shape
     with pytest.raises(ValueError):
         native.encode_tile(bytes(width * height * channels * (bits // 8)), *shape, 5)
-    with pytest.raises(ValueError):
-        native.decode_tile(bytes(9), *shape, 1)
 
 
 @pytest.mark.parametrize(
@@ -202,7 +202,7 @@ def test_a_region_is_that_part_of_the_image(region):
 
 def test_a_region_needs_only_its_own_tiles():
     pixels = tones(8, 1500, 3)
-    _, middle, _ = split_parts(memoryview(encode(pixels)), 3)
+    middle = encode(pixels[:, 512:1024])
     payload, region = join_parts([b"", bytes(middle), b""]), Box(512, 2, 1024, 5)
     assert_same(decode(payload, layout_of(pixels), region), pixels[region.slices])
 

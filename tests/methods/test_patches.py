@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from tcodec.container.file import Method
 from tcodec.dictionary import Dictionary, resolve
 from tcodec.errors import DamagedFileError, DictionaryError, LimitError
 from tcodec.image.distortion import psnr
 from tcodec.image.layout import Box, Layout, LossySettings
 from tcodec.methods.patches import coder as lossy
 from tcodec.methods.patches.colour import Transform, decoding_rows
+from tcodec.methods.table import decode_payload
 
 
 def layout_of(pixels, alpha=False):
@@ -20,7 +22,7 @@ def layout_of(pixels, alpha=False):
 def round_trip(pixels, alpha=False, dictionary=None, **settings):
     layout, dictionary = layout_of(pixels, alpha), dictionary or resolve("photo")
     payload = lossy.encode(pixels, layout, dictionary, LossySettings(**settings), 1)
-    decoded = lossy.decode(memoryview(payload), layout, dictionary, layout.box, 1)
+    decoded = decode_payload(Method.PATCHES, memoryview(payload), layout, dictionary, layout.box, 1)
     return len(payload), psnr(pixels, decoded, layout), decoded
 
 
@@ -34,8 +36,13 @@ def tiled(photograph):
 
 def decode_tiled(tiled, region=None, threads=1):
     layout = layout_of(tiled[0])
-    return lossy.decode(
-        memoryview(tiled[1]), layout, resolve("photo"), region or layout.box, threads
+    return decode_payload(
+        Method.PATCHES,
+        memoryview(tiled[1]),
+        layout,
+        resolve("photo"),
+        region or layout.box,
+        threads,
     )
 
 
@@ -146,13 +153,13 @@ def test_a_region_is_that_part_of_the_whole(tiled, threads):
 def test_a_thin_image_counts_as_whole_blocks_against_the_limit():
     layout = Layout(10_000_000, 1, 1)
     with pytest.raises(LimitError, match="TCODEC_MAX_PIXELS=320000000"):
-        lossy.decode(memoryview(b""), layout, resolve("photo"), layout.box, 1)
+        decode_payload(Method.PATCHES, memoryview(b""), layout, resolve("photo"), layout.box, 1)
 
 
 def test_an_invalid_colour_transform_is_refused():
     layout = Layout(4, 4, 3)
     with pytest.raises(DamagedFileError, match="colour transform"):
-        lossy.decode(memoryview(b"\x7f"), layout, resolve("photo"), layout.box, 1)
+        decode_payload(Method.PATCHES, memoryview(b"\x7f"), layout, resolve("photo"), layout.box, 1)
 
 
 def test_an_incomplete_dictionary_is_refused_by_name(photograph):

@@ -13,7 +13,7 @@ from tcodec.errors import TargetError
 from tcodec.image.distortion import psnr
 from tcodec.image.layout import QUALITY_RANGE
 from tcodec.imagefiles.modes import to_pixels
-from tcodec.methods.table import coder
+from tcodec.methods.table import exact_coder
 from tcodec.pipeline import rate
 
 
@@ -59,7 +59,7 @@ def test_a_drawing_gets_the_lossless_method_when_that_is_smaller(drawing):
 
 @pytest.mark.parametrize("mode", ["RGB", "L"])
 def test_a_photograph_does_not_pay_for_a_lossless_attempt(photograph, mode, monkeypatch):
-    monkeypatch.delattr(coder(Method.LOSSLESS), "encode")
+    monkeypatch.delattr(exact_coder(Method.LOSSLESS), "encode")
     image = Image.fromarray(photograph).convert(mode)
     for options in ({"quality": 10}, {"quality": 80}, {"psnr": 36}, {"max_bytes": 2000}):
         assert not tcodec.info(tcodec.encode(image, **options)).lossless

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from tcodec.errors import DamagedFileError
-from tcodec.image.layout import Box, Layout
+from tcodec.image.layout import Layout
 from tcodec.image.picture import strips
 
 
@@ -17,12 +16,3 @@ def is_flat(pixels: np.ndarray) -> bool:
 
 def encode(pixels: np.ndarray, layout: Layout, effort: int, threads: int) -> bytes:
     return pixels[0, 0].astype(layout.dtype.newbyteorder("<")).tobytes()
-
-
-def decode(payload: memoryview, layout: Layout, region: Box, threads: int) -> np.ndarray:
-    if len(payload) != layout.channels * layout.dtype.itemsize:
-        raise DamagedFileError(
-            "The file is damaged: its one colour has the wrong length. Restore it from a copy."
-        )
-    colour = np.frombuffer(payload, layout.dtype.newbyteorder("<"))
-    return np.full((region.height, region.width, layout.channels), colour, layout.dtype)

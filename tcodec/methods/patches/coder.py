@@ -1,4 +1,4 @@
-"""The patch method: pixels to a payload of tiles, and back."""
+"""The patch method: pixels to a payload of tiles."""
 
 import numpy as np
 
@@ -11,8 +11,7 @@ from tcodec.methods.patches.effort import EFFORTS
 from tcodec.methods.patches.model import model_of
 from tcodec.methods.patches.planes import BLOCK
 from tcodec.methods.patches.steps import masking_offsets, plane_steps
-from tcodec.methods.patches.strips import decode_tiles
-from tcodec.methods.tiles import all_tiles, join_parts, map_threads, split_parts, tile_rows
+from tcodec.methods.tiles import all_tiles, join_parts, map_threads
 
 _BLOCK_PIXELS = limits.PIXELS._replace(subject="The image, widened to whole blocks,")
 
@@ -42,21 +41,6 @@ def encode(
             lossless.encode(pixels[..., -1:], layout.one_channel, settings.effort, threads)
         )
     return transform.to_bytes() + join_parts(parts)
-
-
-def decode(
-    payload: memoryview, layout: Layout, dictionary: Dictionary, region: Box, threads: int
-) -> np.ndarray:
-    _check_room(layout)
-    model = model_of(dictionary)
-    transform, payload = Transform.read(payload, layout)
-    rows = tile_rows(layout)
-    parts = split_parts(payload, len(rows) * len(rows[0]) + transform.exact_alpha)
-    out = np.empty((region.height, region.width, layout.channels), layout.dtype)
-    if transform.exact_alpha:
-        out[..., -1:] = lossless.decode(parts.pop(), layout.one_channel, region, threads)
-    decode_tiles(model, transform, rows, parts, region, out[..., : transform.planes], threads)
-    return out
 
 
 def _check_room(layout: Layout) -> None:

@@ -11,8 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from tcodec.container.varint import read_varint, write_varint
-from tcodec.errors import DamagedFileError
+from tcodec.container.varint import write_varint
 from tcodec.image.layout import Layout
 from tcodec.methods.patches.alpha_fill import fill_hidden
 from tcodec.methods.patches.planes import Planes
@@ -65,23 +64,6 @@ class Transform:
         if self.bits == 16:
             header += write_varint(self.low) + write_varint(self.high - self.low)
         return header
-
-    @classmethod
-    def read(cls, payload: memoryview, layout: Layout) -> tuple["Transform", memoryview]:
-        """The transform at the start of a payload, and the rest."""
-        flags, low, span, offset = 0, 0, 255, 0
-        if layout.channels > 1:
-            flags, offset = read_varint(payload, offset)
-        if layout.bits == 16:
-            low, offset = read_varint(payload, offset)
-            span, offset = read_varint(payload, offset)
-        if flags >= _ANGLES << layout.alpha or low + span > 65535:
-            raise DamagedFileError(
-                "The file's colour transform is invalid. Restore it from a copy."
-            )
-        lossy_alpha, angle = divmod(flags, _ANGLES)
-        form = layout.channels, layout.bits, layout.alpha
-        return cls(*form, bool(lossy_alpha), angle, low, low + span), payload[offset:]
 
     def to_planes(self, pixels: np.ndarray) -> Planes:
         rows, count = decoding_rows(self), self.planes

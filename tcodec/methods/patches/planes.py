@@ -4,8 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcodec.image.layout import Box
-
 BLOCK, UNIT = 32, 4
 _SLACK = 16  # keeps the stride off powers of two, at which rows would crowd the cache
 
@@ -32,13 +30,3 @@ class Planes(NamedTuple):
     @property
     def samples(self) -> np.ndarray:
         return self.padded[:, : self.height, : self.width]
-
-    def part(self, box: Box) -> "Planes":
-        """A view of a box that starts at a block's corner."""
-        room = Box(
-            box.left, box.top, box.right + -box.right % BLOCK, box.bottom + -box.bottom % BLOCK
-        )
-        units = Box(*(side // UNIT for side in room))
-        return Planes(
-            self.padded[:, *room.slices], self.unit_info[:, *units.slices], box.width, box.height
-        )

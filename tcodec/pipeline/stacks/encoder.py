@@ -100,7 +100,9 @@ def _write(
     header = StackHeader(stated, max_error, timing=timing, loop=stack.loop)
     if lossy:
         dictionary = dictionaries.resolve(options.dictionary)
-        embedded = dictionaries.to_bytes(dictionary) if options.embed_dictionary else b""
+        embedded = (
+            dictionaries.to_bytes(dictionary, whole=True) if options.embed_dictionary else b""
+        )
         header = header._replace(dictionary_id=dictionary.id, embedded=embedded)
         options = replace(options, dictionary=dictionary)
 

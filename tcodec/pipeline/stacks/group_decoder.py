@@ -11,7 +11,7 @@ from tcodec.container.mode import BY_CODE, Mode
 from tcodec.container.stack_file import Blocks
 from tcodec.dictionary import Dictionary
 from tcodec.image.layout import Layout
-from tcodec.methods.table import coder
+from tcodec.methods.table import decode_payload
 
 
 def decode_group(
@@ -56,8 +56,8 @@ def decode_group(
             if code == 7:
                 earlier.append(references[0])
                 continue
-            more = [dictionary(Method(code))] if code in NEED_DICTIONARY else []
-            earlier.append(coder(Method(code)).decode(payload, layout, *more, layout.box, threads))
+            needed = dictionary(Method(code)) if code in NEED_DICTIONARY else None
+            earlier.append(decode_payload(Method(code), payload, layout, needed, None, threads))
         return np.concatenate(earlier[-(channels // mode.channels) :], axis=2)
 
     pictures: list[np.ndarray] = []

@@ -10,7 +10,7 @@ from tcodec.container.mode import Mode
 from tcodec.container.varint import write_varint
 from tcodec.image.layout import Layout
 from tcodec.methods.flat import coder as flat
-from tcodec.methods.table import coder
+from tcodec.methods.table import exact_coder
 from tcodec.methods.tiles import map_threads
 from tcodec.pipeline.stacks.references import MOST_REFERENCES, choose_references
 
@@ -43,7 +43,7 @@ def exact_records(
         for distance in dict.fromkeys([*references[number][:1], period]):
             if distance <= number and np.array_equal(pixels, pictures[number - distance]):
                 return record(COPY, [distance], b"")
-        payload = coder(Method.LOSSLESS).encode(pixels, layout, effort, inner_threads)
+        payload = exact_coder(Method.LOSSLESS).encode(pixels, layout, effort, inner_threads)
         return record(Method.LOSSLESS, (), payload)
 
     return map_threads(encode, range(len(pictures)), threads)

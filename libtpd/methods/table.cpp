@@ -1,0 +1,22 @@
+// The table of coding methods.
+#include "methods/flat/payload.h"
+#include "methods/grid/payload.h"
+#include "methods/lossless/payload.h"
+#include "methods/patches/payload.h"
+
+namespace tpd {
+
+constexpr const Method* METHODS[] = {
+    &patches::METHOD,
+    &grid::METHOD,
+    &lossless::METHOD,
+    &flat::METHOD,
+};
+
+const Method* find_method(uint64_t code) {
+  for (const Method* method : METHODS)
+    if (uint64_t(method->code) == code) return method;
+  return nullptr;
+}
+
+}  // namespace tpd

@@ -1,0 +1,17 @@
+"""Which dictionaries can be a base: the bundled ones, since every installation has them."""
+
+from tcodec.dictionary.dictionary import Dictionary
+from tcodec.dictionary.folder import list_folder
+from tcodec.dictionary.registry import BUNDLED
+
+
+def is_bundled(dictionary: Dictionary) -> bool:
+    return any(entry.digest == dictionary.digest for entry in list_folder(BUNDLED))
+
+
+def bundled_base(start: Dictionary) -> Dictionary | None:
+    """The base for a dictionary that is trained from `start`."""
+    base: Dictionary | None = start
+    while base is not None and not is_bundled(base):
+        base = base.base
+    return base
