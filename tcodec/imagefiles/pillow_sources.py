@@ -34,6 +34,9 @@ _READERS = {
 }
 # Without the file, nothing tells whether Pillow has cut, rescaled or dropped samples of these.
 _NEED_THEIR_FILE = ("PPM", "JPEG2000", "AVIF", "JXL", "PSD", "FITS", "SGI")
+_ALL_THE_BITS = (
+    "Give the file to `tcodec encode`, or encode a uint16 array; image.copy() accepts the 8 bits"
+)
 
 
 def read_pillow(image: Image.Image, every_frame: bool = True) -> SourceFile:
@@ -43,7 +46,7 @@ def read_pillow(image: Image.Image, every_frame: bool = True) -> SourceFile:
         return SourceFile(_current_frame(image, Survey()), "")
     with _file_of(image) as stream:
         found = _survey(image, stream)
-        refuse_cut_samples(image, found)
+        refuse_cut_samples(image, found, _ALL_THE_BITS)
         frames = _count_frames(image, found, stream)
         # Pillow knows nothing of a TIFF stack's axes or calibration.
         as_stack = frames > 1 and every_frame and image.format == "TIFF"

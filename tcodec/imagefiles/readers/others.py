@@ -21,7 +21,7 @@ _NOT_READ = {
     rb"....ftyp(?:hei[cxms]|hev[cx]|mif1|msf1)": ("a HEIF image", _CONVERT),
     rb"....ftyp|\x1aE\xdf\xa3|RIFF....AVI ": ("a video", _EXTRACT),
     rb"%PDF": ("a PDF document", _EXTRACT),
-    rb"PK\3\4": ("a ZIP archive", _EXTRACT),
+    rb"PK\x03\x04": ("a ZIP archive", _EXTRACT),
     rb"\x89HDF": ("an HDF5 file", "Read its arrays in Python, and encode those"),
     rb".{128}DICM": ("a DICOM file", "Read its array in Python, and encode that"),
     rb"v/1\x01": ("an OpenEXR image", "Keep it as it is, or convert it to a TIFF of floats"),

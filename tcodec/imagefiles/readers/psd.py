@@ -104,7 +104,7 @@ def _take_resources(found: Survey, resources: list[photoshop.Resource]) -> None:
             found.found_aside(_OWN_FIELDS[number], value)
         elif number == _RESOLUTION and len(data) >= 16:
             across, down = struct.unpack_from(">I4xI", data)
-            found.fields["dpi"] = checked_numbers("dpi", (across / 65536, down / 65536))
+            found.found_aside("dpi", checked_numbers("dpi", (across / 65536, down / 65536)))
     rest = (r for r in resources if r.number not in (*_OWN_FIELDS, _RESOLUTION))
     found.fields |= photoshop.to_fields(photoshop.write_resources(rest), found.left_out)
 

@@ -156,7 +156,7 @@ def open_with_pillow(stream: IO[bytes]) -> Image.Image:
 
 def through_pillow(image: Image.Image, survey: Survey) -> SourceFile:
     """The samples of an opened file as Pillow reads them, with the metadata of both."""
-    refuse_cut_samples(image, survey)
+    refuse_cut_samples(image, survey, "Convert it to PNG or TIFF")
     name = "JPEG" if image.format == "MPO" else image.format or ""
     if count_frames(image, survey) > 1:
         metadata = survey.metadata(read_metadata(image))
@@ -174,10 +174,9 @@ def count_frames(image: Image.Image, survey: Survey) -> int:
         return 1 if survey.still else getattr(image, "n_frames", 1)
 
 
-def refuse_cut_samples(image: Image.Image, survey: Survey) -> None:
+def refuse_cut_samples(image: Image.Image, survey: Survey, way_out: str) -> None:
     if survey.bits > 8 and image.mode not in _WIDE_MODES:
         raise UnsupportedImageError(
             f"The {image.format} file has {survey.bits}-bit samples, which Pillow cuts to 8 bits. "
-            "Give the file to `tcodec encode`, or encode a uint16 array; "
-            "image.copy() accepts the 8 bits."
+            f"{way_out}."
         )
