@@ -29,6 +29,7 @@ class TpdImageFile(ImageFile.ImageFile):
     stack: Stack | None = None
     """The frames of a file that is not one ordinary picture."""
     _frame = 0
+    _reduction = 1
 
     def _open(self) -> None:
         assert self.fp is not None
@@ -61,6 +62,20 @@ class TpdImageFile(ImageFile.ImageFile):
             self.info["duration"] = stack.durations[frame]
         if stack.loop is not None:
             self.info["loop"] = stack.loop
+
+    def draft(
+        self, mode: str | None, size: tuple[int, int] | None
+    ) -> tuple[str, tuple[int, int, float, float]] | None:
+        """Load at a half, a quarter or an eighth of the size, if that is still at least `size`."""
+        # A reduction would change the mode of indices and of single bits.
+        reducible = self.stack is None and self.mode not in ("P", "1")
+        if not size or not reducible or self._im is not None or self._reduction > 1:
+            return None
+        width, height = self.size
+        room = min(width // max(1, size[0]), height // max(1, size[1]))
+        self._reduction = factor = next((n for n in (8, 4, 2) if n <= room), 1)
+        self._size = -(-width // factor), -(-height // factor)
+        return self.mode, (0, 0, width / factor, height / factor)
 
     def seek(self, frame: int) -> None:
         if not self._seek_check(frame):
@@ -95,7 +110,7 @@ class TpdImageFile(ImageFile.ImageFile):
 
     def _decoded(self) -> Image.Image:
         if self.stack is None:
-            return self._shown(decoder.decode_picture(self._read()))
+            return self._shown(decoder.decode_picture(self._read(), reduce=self._reduction))
         self._file()
         if self.stack.series_of(self._frame).picture_mode:
             return self._shown(self.stack.picture(self._frame))

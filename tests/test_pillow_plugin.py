@@ -193,3 +193,25 @@ def test_matplotlib_reads_and_writes(photograph, tmp_path):
     matplotlib_image = pytest.importorskip("matplotlib.image")
     matplotlib_image.imsave(tmp_path / "b.tpd", photograph, pil_kwargs={"lossless": True})
     assert np.array_equal(matplotlib_image.imread(tmp_path / "b.tpd")[..., :3], photograph)
+
+
+@pytest.mark.parametrize(
+    ("wanted", "factor"), [((9, 9), 8), ((30, 20), 4), ((32, 40), 2), ((100, 9), 1)], ids=str
+)
+def test_draft_picks_the_smallest_size_that_is_large_enough(photograph, wanted, factor):
+    data = tcodec.encode(photograph[:93, :125], effort=1)
+    image = Image.open(io.BytesIO(data))
+    assert image.draft(None, wanted) == ("RGB", (0, 0, 125 / factor, 93 / factor))
+    assert image.size == (-(-125 // factor), -(-93 // factor))
+    assert np.array_equal(image, tcodec.decode(data, reduce=factor))
+    assert image.draft(None, (1, 1)) is None
+
+
+@pytest.mark.parametrize("mode", ["RGB", "LA", "P", "1"])
+def test_a_thumbnail_looks_like_that_of_the_whole_image(photograph, mode):
+    data = saved(Image.fromarray(photograph[:93, :125]).convert(mode), lossless=True, effort=1)
+    quick, full = Image.open(io.BytesIO(data)), Image.open(io.BytesIO(data)).copy()
+    for image in quick, full:
+        image.thumbnail((12, 12))
+    assert (quick.size, quick.mode) == (full.size, mode)
+    assert np.abs(np.asarray(quick, int) - np.asarray(full)).mean() < 1.5

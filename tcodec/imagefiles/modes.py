@@ -48,6 +48,8 @@ def to_picture(image: Source) -> Picture:
 def to_pixels(image: Source) -> tuple[np.ndarray, Layout]:
     """Height × width × channels intensities, with a palette or a colour key applied."""
     picture = to_picture(image).continuous()
+    if picture.mode.bits == 8:  # as the lossy encoder does
+        picture = picture.in_full_range()
     return picture.pixels, picture.layout
 
 

@@ -92,7 +92,7 @@ def to_file(picture: Picture, suffix: str | None = None, quality: float | None =
             f"Write a {default_suffix(picture.mode)} file."
         )
     lost: list[str] = []
-    picture = _adapted(picture, name, lost)
+    picture = adapted(picture, name, lost)
     try:
         data = _write(picture, name, lost, None if quality is None else round(quality))
     except TcodecError:
@@ -107,7 +107,7 @@ def to_file(picture: Picture, suffix: str | None = None, quality: float | None =
     return data
 
 
-def _adapted(picture: Picture, name: str, lost: list[str]) -> Picture:
+def adapted(picture: Picture, name: str, lost: list[str]) -> Picture:
     """With only the metadata that the format holds, and the same look where samples can give it."""
     held = _FIELDS[name]
     if picture.metadata.premultiplied and "premultiplied" not in held:

@@ -94,7 +94,10 @@ def read(stream: IO[bytes]) -> SourceFile:
     for kind, start, size in chunks:
         stream.seek(start - 8)
         if kind != b"IEND":
-            bare.write(stream.read(size + 12))
+            bare.write(chunk := stream.read(size + 12))
+            # Pillow does not check this one, and may decode damaged data without an error.
+            if kind == b"IDAT" and zlib.crc32(chunk[4:-4]).to_bytes(4) != chunk[-4:]:
+                found.omit(Part.UNKNOWN, "whatever damage has changed (a checksum is wrong)")
     putchunk(bare, b"IEND")
     if header.bits == 16 and header.colour_type != _GREY:
         import imagecodecs

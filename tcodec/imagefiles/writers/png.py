@@ -27,11 +27,9 @@ _AFTER_THE_PALETTE = (b"bKGD", b"hIST")
 
 
 def write(picture: Picture, lost: list[str]) -> bytes:
-    chunks = [*_described(picture.metadata, lost), *_kept_chunks(picture, lost)]
     low_depth = picture.mode is Mode.GREY and _LOW_DEPTHS.get(picture.metadata.max_value or 0)
     if picture.metadata.max_value and not low_depth:
         lost.append(f"{LABELS['max_value']} (white is {picture.metadata.max_value})")
-    picture = replace(picture, metadata=Metadata())
     stream = io.BytesIO()
     if picture.mode.deep_colour:
         import imagecodecs
@@ -40,8 +38,13 @@ def write(picture: Picture, lost: list[str]) -> bytes:
     elif low_depth:
         _write_low_depth(stream, picture, low_depth)
     else:
-        to_pillow(picture).save(stream, "PNG")
-    bare = stream.getbuffer()
+        to_pillow(replace(picture, metadata=Metadata())).save(stream, "PNG")
+    return with_metadata(stream.getbuffer(), picture, lost)
+
+
+def with_metadata(bare: bytes | memoryview, picture: Picture, lost: list[str]) -> bytes:
+    """A PNG or APNG file that has no metadata, with that of the picture added."""
+    chunks = [*_described(picture.metadata, lost), *_kept_chunks(picture, lost)]
     samples_at = _HEADER_END
     while bare[samples_at + 4 : samples_at + 8] != b"IDAT":
         samples_at += 12 + int.from_bytes(bare[samples_at : samples_at + 4])

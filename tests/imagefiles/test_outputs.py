@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+
+import tcodec
+from tcodec.errors import LossWarning, OptionError
+
+
+@pytest.mark.parametrize("suffix", [".jpg", ".webp", ".avif"])
+def test_quality_trades_bytes_for_fidelity(files, photograph, suffix):
+    pixels = photograph[:32, :48]
+    stored = tcodec.encode(pixels, lossless=True, effort=1)
+    low, high = (files.decoded(stored, suffix, quality=quality) for quality in (20, 85))
+    errors = [np.abs(np.asarray(files.image(file), int) - pixels).mean() for file in (low, high)]
+    assert len(low) < len(high) < len(files.decoded(stored, suffix))
+    assert errors[0] > errors[1] > 0
+
+
+@pytest.mark.parametrize(("suffix", "quality"), [(".png", 50), (".npy", 50), (".jpg", 101)])
+def test_a_quality_that_cannot_apply_is_an_error(files, suffix, quality):
+    with pytest.raises(OptionError, match="quality"):
+        files.decoded(files.encoded(files.saved("PNG")), suffix, quality=quality)
+
+
+@pytest.mark.parametrize("suffix", [".avif", ".tif"])
+def test_malformed_exif_is_named_and_the_file_is_written(files, suffix):
+    stored = files.encoded(files.jpeg(exif=b"Exif\0\0garbage!"))
+    with pytest.warns(LossWarning, match="malformed EXIF"):
+        assert files.image(files.decoded(stored, suffix)).size == (12, 8)
+
+
+@pytest.mark.parametrize("suffix", [".png", ".jpg", ".bmp"])
+def test_a_resolution_that_the_format_cannot_state_is_named(files, suffix):
+    data = files.tiff(files.noise(8, 12), resolution=(1e8, 1e8), resolutionunit="centimeter")
+    with pytest.warns(LossWarning, match="the resolution"):
+        back = files.decoded(files.encoded(data), suffix)
+    assert files.read(back).content.metadata.dpi is None
+
+
+@pytest.mark.parametrize("suffix", [".png", ".tif", ".jpg", ".bmp"])
+def test_no_resolution_is_invented(files, suffix):
+    assert files.read(files.through(files.saved("PNG"), suffix)).content.metadata.present() == {}
+
+
+@pytest.mark.parametrize("suffix", [".webp", ".avif"])
+def test_a_grey_profile_does_not_go_with_rgb_pixels(files, suffix):
+    profile = files.profile[:16] + b"GRAY" + files.profile[20:]
+    stored = files.encoded(files.saved("PNG", files.noise(8, 12), icc_profile=profile))
+    with pytest.warns(LossWarning, match="ICC profile"):
+        assert "icc_profile" not in files.image(files.decoded(stored, suffix)).info
+
+
+def test_exif_that_jpeg_cannot_hold_is_named(files):
+    stored = files.encoded(files.saved("PNG", exif=b"II*\0\x08\0\0\0" + bytes(70_000)))
+    with pytest.warns(LossWarning, match="EXIF of over 64 KB"):
+        files.decoded(stored, ".jpg")
+
+
+def test_samples_of_few_bits_look_right_or_the_depth_is_named(files):
+    samples = files.noise(8, 12, peak=15)
+    data = files.tiff(samples, bitspersample=4, software=False)
+    assert np.array_equal(files.image(files.through(data, ".png")), samples * 17)
+    assert np.array_equal(files.image(files.encoded(data)), samples * 17)
+    with pytest.warns(LossWarning, match="scaled up"):
+        assert np.array_equal(files.image(files.decoded(files.encoded(data), ".bmp")), samples * 17)
+    deep = files.noise(8, 12, peak=4095)
+    stored = files.encoded(files.tiff(deep, bitspersample=12))
+    with pytest.warns(LossWarning, match="white is 4095"):
+        assert np.array_equal(files.image(files.decoded(stored, ".png")), deep)
+
+
+@pytest.mark.parametrize("peak", [15, 1023])
+def test_a_psnr_floor_counts_from_the_samples_own_white(files, photograph, peak):
+    grey = (photograph[:32, :48].mean(axis=2) * peak / 255).astype(">u2" if peak > 255 else "u1")
+    stored = files.encoded(b"P5 48 32 %d\n" % peak + grey.tobytes(), psnr=38)
+    white = tcodec.info(stored).metadata.max_value or 255
+    error = tcodec.decode(stored) / white - grey / peak
+    assert np.mean(error**2) <= 10**-3.8
