@@ -59,6 +59,14 @@ def load(image: Image.Image) -> None:
         image.load()
 
 
+def seek(image: Image.Image, frame: int) -> None:
+    """`image.seek(frame)`. Pillow can rewind an APNG only from its last frame."""
+    if image.format == "PNG" and frame < image.tell():
+        image.seek(getattr(image, "n_frames", 1) - 1)
+        image.load()
+    image.seek(frame)
+
+
 @contextmanager
 def reading() -> Iterator[None]:
     """Turn any failure of a library that reads a file into one error."""

@@ -19,7 +19,7 @@ from tcodec.errors import TcodecError
 from tcodec.image.picture import Picture
 from tcodec.image.stack import Stack
 from tcodec.imagefiles import handover, ifd, readers, tiff_tags
-from tcodec.imagefiles.modes import check_size, load, reading, to_picture
+from tcodec.imagefiles.modes import check_size, load, reading, seek, to_picture
 from tcodec.imagefiles.pillow_info import read_metadata
 from tcodec.imagefiles.pillow_merging import with_file_metadata, with_tiff_edits
 from tcodec.imagefiles.readers.survey import Survey, count_frames, refuse_cut_samples
@@ -57,6 +57,8 @@ def read_pillow(image: Image.Image, every_frame: bool = True) -> SourceFile:
         return SourceFile(stack, "TPD")
     if frames > 1 and every_frame:
         metadata = with_file_metadata(read_metadata(image), image, found)
+        with reading():
+            seek(image, 0)
         content = handover.animation(image, metadata, found.left_out)
         return SourceFile(content, image.format, tuple(found.left_out))
     if frames > 1 and _frame_of(image) == 0:
@@ -76,7 +78,7 @@ def returning_to_its_frame(image: Image.Image) -> Iterator[Image.Image]:
         yield image
     finally:
         if _frame_of(image) != frame:
-            image.seek(frame)
+            seek(image, frame)
 
 
 def _current_frame(image: Image.Image, found: Survey) -> Picture | Stack:

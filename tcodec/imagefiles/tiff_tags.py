@@ -43,6 +43,8 @@ _PHOTOSHOP = 34377
 _OWN_FIELDS = {34675: ("icc_profile", ifd.UNDEFINED), 700: ("xmp", ifd.BYTE)}
 _IPTC = 33723
 _IN_EXIF = frozenset({*DESCRIPTIVE_TAGS, ifd.EXIF, ifd.GPS})
+# Other fields hold the first tag with one of these codes, so any in `tiff_tags` is a repeat.
+_HELD_APART = frozenset({*_IN_EXIF, *_OWN_FIELDS, _IPTC, _PHOTOSHOP}) - STORAGE
 
 
 def read_tags(
@@ -141,9 +143,10 @@ def turned(tags: Directory, orientation: int) -> Directory:
 def kept_tags(metadata: Metadata) -> Directory:
     """The tags in the field `tiff_tags`."""
     try:
-        return ifd.from_block(metadata.tiff_tags) if metadata.tiff_tags else {}
+        tags = ifd.from_block(metadata.tiff_tags) if metadata.tiff_tags else {}
     except ValueError:
         return {}
+    return {key + ifd.REPEAT * (key % ifd.REPEAT in _HELD_APART): tag for key, tag in tags.items()}
 
 
 def byte_order(metadata: Metadata) -> str:

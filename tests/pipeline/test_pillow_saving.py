@@ -32,8 +32,10 @@ def tagged(image, name):
     tags = Image.Exif()
     tags.update({MAKE: "Camera", COPYRIGHT: "© Café".encode(), GPS: {1: "N"}, EXIF: {0xA431: "42"}})
     if name == "TIFF":
-        tags[700] = XMP
-    return saved(image, name, exif=tags.tobytes(), xmp=XMP)
+        return saved(image, name, tiffinfo={**tags, 700: XMP})
+    text = PngImagePlugin.PngInfo()
+    text.add_itxt("XML:com.adobe.xmp", XMP)
+    return saved(image, name, exif=tags.tobytes(), xmp=XMP, pnginfo=text)
 
 
 @pytest.mark.parametrize("name", ["JPEG", "PNG", "WEBP", "TIFF", "TPD"])

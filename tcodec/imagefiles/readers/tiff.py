@@ -1,5 +1,6 @@
 """TIFF, read by tifffile. One plane that a mode can hold is a picture; the rest is a stack."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -23,6 +24,8 @@ from tcodec.imagefiles.turning import upright
 
 _DNG_VERSION, _SONY_RAW_TYPE, _CFA_PATTERN = 50706, 28672, 33422
 _JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
+# tifffile could not interpret a tag's value, which is no loss, since we keep its bytes.
+_ABOUT_A_VALUE = re.compile(r"parsing \w+ tag|coercing|is not a valid")
 _COLOURS = {
     **dict.fromkeys([PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.PALETTE], 1),
     **dict.fromkeys([PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR], 3),
@@ -75,9 +78,9 @@ def _complaints(found: Survey) -> Iterator[None]:
     """tifffile logs a fault and reads on, perhaps without some pages. Name the first as a doubt."""
     with captured_log("tifffile") as faults:
         yield
-    if faults:
-        fault = faults[0].rpartition("> ")[2][:120]
-        found.omit(Part.UNKNOWN, f"whatever a fault in the file hides ({fault})")
+    if fault := next((fault for fault in faults if not _ABOUT_A_VALUE.search(fault)), None):
+        brief = fault.rpartition("> ")[2][:120]
+        found.omit(Part.UNKNOWN, f"whatever a fault in the file hides ({brief})")
 
 
 def _children(page: Any) -> list[Any]:

@@ -97,10 +97,11 @@ def _true_of(samples: np.ndarray, tags: Directory, stored: Directory, lost: list
             {tiff_tags.DESCRIPTION} if tiff_tags.is_ome(tags) else set()
         )
         tags = {code: tag for code, tag in tags.items() if code not in wrong}
-    described = tiff_tags.shaped_description(tags)
-    if described and [n for n in described["shape"] if n != 1] != list(samples.squeeze().shape):
-        described["shape"] = samples.shape
-        if "axes" in described:
-            described["axes"] = "YXS"[: samples.ndim]
-        tags[tiff_tags.DESCRIPTION] = Tag(ifd.ASCII, json.dumps(described).encode() + b"\0")
+    for key in {tiff_tags.DESCRIPTION, tiff_tags.DESCRIPTION + ifd.REPEAT} & tags.keys():
+        described = tiff_tags.shaped_description({tiff_tags.DESCRIPTION: tags[key]})
+        if described and [n for n in described["shape"] if n != 1] != list(samples.squeeze().shape):
+            described["shape"] = samples.shape
+            if "axes" in described:
+                described["axes"] = "YXS"[: samples.ndim]
+            tags[key] = Tag(ifd.ASCII, json.dumps(described).encode() + b"\0")
     return tags

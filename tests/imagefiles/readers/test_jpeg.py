@@ -23,7 +23,7 @@ def two_images(files, second, kind=0, **options):
     """A multi-picture file whose second image has the type `kind`."""
     second.encoderinfo = options
     data = files.saved("MPO", save_all=True, append_images=[second])
-    entry = data.index(struct.pack("<I", 0x030000)) + 16
+    entry = data.index(b"MPF\0") + 4 + 50 + 16
     return data[:entry] + struct.pack("<I", kind) + data[entry + 4 :]
 
 
@@ -33,8 +33,13 @@ def test_captions_comments_and_photoshops_resources_come_back(files):
     assert tcodec.info(tcodec.encode(files.image(data))).metadata == tcodec.info(stored).metadata
     back = files.through(data, ".jpg")
     assert RESOURCES in back
-    assert [text for name, text in files.image(back).applist if name == "COM"] == [b"Box 12", b"\xe9"]
-    assert IptcImagePlugin.getiptcinfo(files.image(files.through(data, ".tif"))) == {(2, 120): b"Dawn"}
+    assert [text for name, text in files.image(back).applist if name == "COM"] == [
+        b"Box 12",
+        b"\xe9",
+    ]
+    assert IptcImagePlugin.getiptcinfo(files.image(files.through(data, ".tif"))) == {
+        (2, 120): b"Dawn"
+    }
     as_png = files.read(files.through(data, ".png")).content.metadata
     assert (as_png.iptc, [text.text for text in as_png.text]) == (CAPTION, ["Box 12", "é"])
     assert tcodec.info(files.encoded(data, strip=True)).metadata.present() == {}

@@ -32,7 +32,9 @@ def fits(*arrays, **cards):
 
 def psd(planes, mode, layers=0, resources=b"", packed=False):
     channels, height, width = planes.shape
-    header = struct.pack(">4sH6xHIIHHI", b"8BPS", 1, channels, height, width, 8 * planes.itemsize, mode, 0)
+    header = struct.pack(
+        ">4sH6xHIIHHI", b"8BPS", 1, channels, height, width, 8 * planes.itemsize, mode, 0
+    )
     section = struct.pack(">Ih", 2, layers) if layers else b""
     rows = [row.tobytes() for row in planes.byteswap().reshape(-1, width)]
     if packed:
@@ -163,7 +165,9 @@ def test_the_boxes_of_jpeg_2000_and_jpeg_xl_are_kept_or_named(files):
 
 
 def test_the_colour_space_of_avif_comes_back(files):
-    data = bytes(imagecodecs.avif_encode(files.noise(16, 24, 3), 60, speed=10, primaries=9, transfer=16))
+    data = bytes(
+        imagecodecs.avif_encode(files.noise(16, 24, 3), 60, speed=10, primaries=9, transfer=16)
+    )
     assert files.read(files.through(data, ".avif")).content.metadata.cicp == (9, 16, 0, 1)
 
 
@@ -184,7 +188,9 @@ def test_an_unknown_chunk_of_webp_is_named(files):
 
 def test_the_profile_of_bmp_is_kept_and_alpha_that_pillow_ignores_is_named(files):
     pixels = files.noise(8, 12, 4).tobytes()
-    header = struct.pack("<IiiHHI36x4s52xII4x", 124, 12, 8, 1, 32, 0, b"DEBM", 124 + 384, len(files.profile))
+    header = struct.pack(
+        "<IiiHHI36x4s52xII4x", 124, 12, 8, 1, 32, 0, b"DEBM", 124 + 384, len(files.profile)
+    )
     source = files.read(b"BM" + struct.pack("<I4xI", 0, 138) + header + pixels + files.profile)
     assert source.content.metadata.icc_profile == files.profile
     assert "fourth byte" in source.left_out[0].what

@@ -94,7 +94,8 @@ def test_other_chunks_come_back_in_the_form_of_the_new_mode(files):
     at = base.index(b"IDAT") - 4
     late = files.png((b"bKGD", b"\2"), (b"prVt", b"mine"), base=bytes(33))[33:]
     data = base[:at] + late + base[at:]
-    assert late in files.through(data, ".png")
+    back = files.through(data, ".png")
+    assert back.index(b"PLTE") < back.index(b"\1bKGD\2") and b"prVtmine" in back
     colour = np.array(indexed.getpalette()[6:9], ">u2").tobytes()
     assert b"bKGD" + colour in files.decoded(files.encoded(data, quality=50), ".png")
 

@@ -20,7 +20,9 @@ def same_samples(first, second):
 @pytest.mark.parametrize("planar", [False, True])
 @pytest.mark.parametrize("peak", [255, 65535])
 @pytest.mark.parametrize("channels", [2, 3, 4])
-@pytest.mark.parametrize("options", [{}, {"byteorder": ">", "compression": "lzw", "tile": (16, 16)}])
+@pytest.mark.parametrize(
+    "options", [{}, {"byteorder": ">", "compression": "lzw", "tile": (16, 16)}]
+)
 def test_every_channel_is_read_in_any_layout(files, channels, peak, planar, options):
     pixels = files.noise(9, 20, channels, peak=peak)
     data = files.tiff(
@@ -113,7 +115,9 @@ def test_a_thumbnail_is_named_and_not_taken_for_the_picture(files, place):
     with pytest.warns(LossWarning, match="smaller version"):
         assert np.array_equal(tcodec.decode(files.encoded(stream.getvalue())), pixels)
     with pytest.warns(LossWarning, match="smaller version"):
-        assert np.array_equal(tcodec.decode(tcodec.encode(Image.open(stream), lossless=True)), pixels)
+        assert np.array_equal(
+            tcodec.decode(tcodec.encode(Image.open(stream), lossless=True)), pixels
+        )
 
 
 @pytest.mark.parametrize("kind", ["dng", "nef"])
@@ -156,13 +160,17 @@ def test_tags_come_back_with_their_types_and_bytes(files, options):
     tags = [
         *GEOREFERENCE,
         (33432, "s", 0, "© Café".encode()),
-        (270, "s", 0, b"a second description, not UTF-8: \xb5m"),
         (42113, "s", 0, "-9999"),
         (65000, "h", 2, (-5, 7)),
     ]
     resolution = {"resolution": ((10**8, 3), (7, 2)), "resolutionunit": "centimeter"}
     data = files.tiff(
-        files.noise(8, 12), extratags=tags, description="first", metadata=None, **resolution, **options
+        files.noise(8, 12),
+        extratags=tags,
+        description=b"not UTF-8: \xb5m",
+        metadata={"second": "description"},
+        **resolution,
+        **options,
     )
     before, after = (
         [(t.code, t.dtype, t.value) for t in files.page(file).tags if t.code not in (273, 279)]
@@ -187,4 +195,7 @@ def test_a_region_does_not_get_the_whole_pictures_georeference(files):
 
 def test_layers_and_tags_that_point_elsewhere_are_named(files):
     data = files.tiff(files.noise(8, 12), extratags=[(37724, 7, 5, b"Adobe"), (50740, "I", 1, 8)])
-    assert files.left_out(data) == "image: Photoshop's layers; metadata: TIFF tag 50740 (DNGPrivateData)"
+    assert (
+        files.left_out(data)
+        == "image: Photoshop's layers; metadata: TIFF tag 50740 (DNGPrivateData)"
+    )
