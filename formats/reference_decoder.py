@@ -7,10 +7,11 @@ import argparse
 import hashlib
 import sys
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-from reference import container, grid, lossless
+from reference import container, grid, lossless, stacks
 from reference.dictionary import read_dictionary
 from reference.patches import payload as patches
 
@@ -20,6 +21,8 @@ def decode(data: bytes, dictionaries: Iterable[bytes] = ()) -> np.ndarray:
 
     `dictionaries` are the bytes of .tpdict files, among which the file's own is looked for.
     """
+    if data.startswith(stacks.START):
+        return stacks.decode(data, partial(decode_samples, dictionaries=list(dictionaries)))
     file = container.read_file(data)
     samples = decode_samples(file, dictionaries)
     if file.mode.name == "P":
@@ -30,8 +33,8 @@ def decode(data: bytes, dictionaries: Iterable[bytes] = ()) -> np.ndarray:
 
 
 def pixel_hash(pixels: np.ndarray) -> str:
-    """The SHA-256 of the pixels, row by row, with the low byte of a 16-bit sample first."""
-    return hashlib.sha256(pixels.astype(f"<u{pixels.itemsize}").tobytes()).hexdigest()
+    """The SHA-256 of the pixels, row by row, with the low byte of a sample first."""
+    return hashlib.sha256(pixels.astype(pixels.dtype.newbyteorder("<")).tobytes()).hexdigest()
 
 
 def decode_samples(file: container.File, dictionaries: Iterable[bytes]) -> np.ndarray:

@@ -205,7 +205,7 @@ def _stack_info(source: Source) -> Info:
         width=width,
         height=height,
         mode=first.label,
-        lossless=identifier is None and header.max_error is None,
+        lossless=not header.lossy and header.max_error is None,
         dictionary_id=identifier,
         dictionary=label,
         dictionary_embedded=bool(header.embedded),

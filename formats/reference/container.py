@@ -1,7 +1,7 @@
 """A reader for formats/tpd.md. A file that is invalid, or too new, raises ValueError."""
 
 import zlib
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import zstandard
 
@@ -55,6 +55,7 @@ class File(NamedTuple):
     chunks: dict[int, bytes]  # the known ones, by type, decompressed
     payload: bytes
     max_error: int = 0
+    references: tuple[Any, ...] = ()  # for a picture of a stack: the earlier ones, as arrays
 
 
 # Layout

@@ -5,6 +5,7 @@
 #include "base/threads.h"
 #include "container/picture.h"
 #include "dictionary/file.h"
+#include "stacks/stack.h"
 
 namespace tpd {
 namespace {
@@ -69,6 +70,8 @@ PictureDecoder open_picture(const tpd_decoder& decoder, Bytes data, const tpd_op
 }
 
 tpd_info describe(const tpd_decoder& decoder, Bytes data, const tpd_options& options) {
+  if (stacks::is_stack(data))
+    return stacks::StackDecoder(data, options, decoder.settings).describe();
   const PictureDecoder picture = open_picture(decoder, data, options);
   const File& file = picture.file();
   const Layout& result = picture.result();
@@ -86,7 +89,8 @@ tpd_info describe(const tpd_decoder& decoder, Bytes data, const tpd_options& opt
           .lossless = file.lossless(),
           .needs_dictionary = file.dictionary_id.has_value(),
           .dictionary_embedded = picture.embedded_dictionary() != nullptr,
-          .dictionary_id = file.dictionary_id.value_or(0)};
+          .dictionary_id = file.dictionary_id.value_or(0),
+          .loop = -1};
 }
 
 void check_output(std::span<uint8_t> out, uint64_t bytes, int sample_bytes) {
@@ -94,8 +98,24 @@ void check_output(std::span<uint8_t> out, uint64_t bytes, int sample_bytes) {
   require(uintptr_t(out.data()) % sample_bytes == 0, "The buffer must be aligned for its samples.");
 }
 
+void decode_stack(const tpd_decoder& decoder, Bytes data, const tpd_options& options,
+                  std::span<uint8_t> out) {
+  const stacks::StackDecoder stack(data, options, decoder.settings);
+  stack.require_one_array();
+  const tpd_info info = stack.describe();
+  if (!info.bytes) return;
+  check_output(out, info.bytes, stacks::bytes_of_type(tpd_sample_type(info.sample_type)));
+  const auto& embedded = stack.file().embedded_dictionary;
+  const auto dictionary =
+      info.needs_dictionary
+          ? decoder.dictionary_for(info.dictionary_id, embedded ? &*embedded : nullptr)
+          : nullptr;
+  stack.decode(dictionary.get(), checked_threads(options.threads), out.data());
+}
+
 void decode(const tpd_decoder& decoder, Bytes data, const tpd_options& options,
             std::span<uint8_t> out) {
+  if (stacks::is_stack(data)) return decode_stack(decoder, data, options, out);
   const PictureDecoder picture = open_picture(decoder, data, options);
   check_output(out, picture.result_bytes(), picture.result().sample_bytes());
   const auto id = picture.file().dictionary_id;
@@ -104,6 +124,7 @@ void decode(const tpd_decoder& decoder, Bytes data, const tpd_options& options,
 }
 
 std::vector<Chunk> chunks_of(const tpd_decoder& decoder, Bytes data) {
+  if (stacks::is_stack(data)) return stacks::File(data, decoder.settings).series[0].chunks;
   return read_file(data, decoder.settings).chunks;
 }
 

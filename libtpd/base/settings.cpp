@@ -5,7 +5,8 @@
 namespace tpd {
 namespace {
 
-constexpr const char* LIMIT_NAMES[] = {"MAX_PIXELS", "MAX_METADATA_BYTES", "MAX_DICTIONARY_BYTES"};
+constexpr const char* LIMIT_NAMES[] = {"MAX_PIXELS", "MAX_METADATA_BYTES", "MAX_DICTIONARY_BYTES",
+                                       "MAX_ARRAY_BYTES"};
 
 std::string with_commas(uint64_t number) {
   std::string text = std::to_string(number);

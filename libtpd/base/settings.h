@@ -10,7 +10,7 @@ namespace tpd {
 struct Settings {
   tpd_zstd_function zstd = nullptr;
   // By tpd_limit. The first is the number at which Pillow, too, refuses an image.
-  uint64_t limits[3] = {178'956'970, 16 << 20, 64 << 20};
+  uint64_t limits[4] = {178'956'970, 16 << 20, 64 << 20, uint64_t(4) << 30};
   // Whether messages tell the user to set an environment variable, or to call tpd_set_limit.
   bool limits_from_environment = false;
 

@@ -72,22 +72,26 @@ Header read_header(Bytes start) {
   return header;
 }
 
+void check_required_chunks(const std::vector<Chunk>& chunks, int mode) {
+  for (const Chunk& chunk : chunks)
+    if (chunk.type & REQUIRED_CHUNK && chunk.type != PALETTE_CHUNK &&
+        chunk.type != DICTIONARY_CHUNK)
+      fail_unknown_chunk(chunk.type);
+  if (mode == PALETTE_MODE) {
+    const Chunk* palette = find_chunk(chunks, PALETTE_CHUNK);
+    const uint64_t size = palette ? palette->size() : 0;
+    if (size == 0 || size % 4 || size > MAX_PALETTE_BYTES)
+      fail_damaged("its palette is missing or has the wrong length");
+  }
+}
+
 File read_body(Bytes body, const Settings& settings) {
   File file{read_header(body), {}, {}};
   require_intact(file.chunks_end <= body.size(), "it ends inside its header");
   const size_t start = size_t(file.chunks_start), end = size_t(file.chunks_end);
   file.chunks = read_chunks(body.subspan(start, end - start), settings);
   file.payload = body.subspan(end);
-  for (const Chunk& chunk : file.chunks)
-    if (chunk.type & REQUIRED_CHUNK && chunk.type != PALETTE_CHUNK &&
-        chunk.type != DICTIONARY_CHUNK)
-      fail_unknown_chunk(chunk.type);
-  if (file.mode == PALETTE_MODE) {
-    const Chunk* palette = find_chunk(file.chunks, PALETTE_CHUNK);
-    const uint64_t size = palette ? palette->size() : 0;
-    if (size == 0 || size % 4 || size > MAX_PALETTE_BYTES)
-      fail_damaged("its palette is missing or has the wrong length");
-  }
+  check_required_chunks(file.chunks, file.mode);
   return file;
 }
 

@@ -33,6 +33,9 @@ struct File : Header {
   Bytes payload;
 };
 
+// Throws if one is unknown, or if the mode needs a palette and lacks it.
+void check_required_chunks(const std::vector<Chunk>& chunks, int mode);
+
 // The header and the chunks at the start of `body`, without a look at the checksum.
 File read_body(Bytes body, const Settings& settings);
 

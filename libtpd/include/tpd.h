@@ -59,9 +59,10 @@ TPD_API tpd_decoder* tpd_create_decoder(tpd_zstd_function zstd);
 TPD_API void tpd_destroy_decoder(tpd_decoder* decoder);
 
 typedef enum tpd_limit {
-  TPD_MAX_PIXELS = 0,          /* of an image: 178,956,970 by default */
-  TPD_MAX_METADATA_BYTES = 1,  /* of a file's chunks, decompressed: 16 MiB */
-  TPD_MAX_DICTIONARY_BYTES = 2 /* of a dictionary, decompressed: 64 MiB */
+  TPD_MAX_PIXELS = 0,           /* of an image: 178,956,970 by default */
+  TPD_MAX_METADATA_BYTES = 1,   /* of a file's chunks, decompressed: 16 MiB */
+  TPD_MAX_DICTIONARY_BYTES = 2, /* of a dictionary, decompressed: 64 MiB */
+  TPD_MAX_ARRAY_BYTES = 3       /* of what one call returns of a stack: 4 GiB */
 } tpd_limit;
 
 /* A limit is checked before the memory is taken. */
@@ -94,7 +95,8 @@ typedef struct tpd_options {
   int32_t reduce;
   /* The most threads to use: 1 by default, or TPD_ALL_CORES. None outlives the call. */
   int32_t threads;
-  /* If `one_frame` is set, only the frame with the number `frame`, from 0. A picture has one. */
+  /* If `one_frame` is set, only the frame with the number `frame`, from 0. A picture has one. A
+   * stack's frames are counted through all its leading axes, and take no region and no reduce. */
   int32_t one_frame;
   int64_t frame;
 } tpd_options;
@@ -131,7 +133,9 @@ typedef enum tpd_colour {
 
 typedef struct tpd_info {
   /* What tpd_decode writes, given the same options: an array in row-major order, without padding.
-   * A palette is looked up. Black and white is TPD_BOOL, or TPD_UINT8 grey if it is reduced. */
+   * A palette is looked up. Black and white is TPD_BOOL, or TPD_UINT8 grey if it is reduced.
+   * A stack gives its stored samples, without look-up. If its pages differ in size or type, `bytes`
+   * and `axes` are 0 unless one frame is asked for. */
   uint64_t bytes;
   int32_t width, height, channels; /* of one frame */
   int32_t colour;                  /* a tpd_colour */
@@ -145,9 +149,16 @@ typedef struct tpd_info {
   int32_t needs_dictionary;    /* whether dictionary_id means anything */
   int32_t dictionary_embedded; /* if so, none needs to be added */
   uint32_t dictionary_id;
+
+  /* Stacks. */
+  int32_t big_endian;   /* whether the array was so when it was encoded; the result never is */
+  int32_t min_is_white; /* whether the first channel is shown inverted */
+  int32_t loop;         /* how often an animation plays: 0 for ever, and -1 if it is not stated */
+  double duration;      /* of an animation's frame (the first, by default) in ms; otherwise 0 */
 } tpd_info;
 
-/* Checks the file's checksum and describes it. It needs no dictionary. */
+/* Checks the file's checksum, or of a stack only its header's, and describes it. It needs no
+ * dictionary. */
 TPD_API tpd_status tpd_read_info(const tpd_decoder* decoder, const void* data, size_t size,
                                  const tpd_options* options, tpd_info* info);
 
@@ -177,7 +188,8 @@ TPD_API tpd_status tpd_decode_batch(const tpd_decoder* decoder, tpd_job* jobs, s
 enum { TPD_CHUNK_ICC = 1, TPD_CHUNK_EXIF = 2, TPD_CHUNK_XMP = 3 };
 
 /* Sets `*chunk_size` to the length of a chunk's decompressed contents, or to 0 if the file has no
- * such chunk. Unless `out` is NULL, also copies the contents there. */
+ * such chunk. Unless `out` is NULL, also copies the contents there. Of a stack, it reads the first
+ * series'. */
 TPD_API tpd_status tpd_read_chunk(const tpd_decoder* decoder, const void* data, size_t size,
                                   int32_t type, void* out, size_t out_size, size_t* chunk_size);
 

@@ -34,6 +34,11 @@ class Limit(NamedTuple):
 PIXELS = Limit("TCODEC_MAX_PIXELS", 178_956_970, "The image", "pixels")
 METADATA = Limit("TCODEC_MAX_METADATA_BYTES", 16 << 20, "The metadata", "bytes")
 # A stack that is streamed has no limit on its size, only on what is in memory at once.
-ARRAY = Limit("TCODEC_MAX_ARRAY_BYTES", 8 << 30, "The array", "bytes")
-GROUP = Limit("TCODEC_MAX_GROUP_SAMPLES", 4 * PIXELS.default, "A group of frames", "samples")
+ARRAY = Limit("TCODEC_MAX_ARRAY_BYTES", 4 << 30, "The array", "bytes")
 FRAMES = Limit("TCODEC_MAX_FRAMES", 1_000_000, "The animation", "frames")
+
+
+def check_group(pixels: int, samples: int) -> None:
+    """Of a frame, and of the frames and channels that are in memory with it."""
+    PIXELS._replace(subject="A frame").check(pixels)
+    PIXELS._replace(subject="A group of frames, at four samples a pixel,").check(samples // 4)

@@ -29,7 +29,7 @@ SAMPLE_TYPES = tuple(
 InMemory = memoryview | mmap.mmap
 Source = InMemory | IO[bytes]
 
-_EXACT, _BOUNDED, _LOSSY = range(3)
+_HAS_DICTIONARY, _HAS_MAX_ERROR, _LOSSY = 1, 2, 4
 _TYPE_MASK, _BIG_ENDIAN, _MIN_IS_WHITE = 0x3F, 0x40, 0x80
 _NO_MODE = 0xFF
 _MICROSECONDS = 1000
@@ -53,11 +53,6 @@ class Blocks(NamedTuple):
     def group_size(self) -> int:
         return self.size * self.per_group
 
-    def heights(self, samples: int) -> list[int]:
-        """Of the blocks of a group that has so many samples."""
-        rows = -(-samples // (self.width * self.channels))
-        return [min(self.height, rows - top) for top in range(0, rows, self.height)]
-
 
 class SeriesHeader(NamedTuple):
     shape: tuple[int, ...]
@@ -75,9 +70,10 @@ class SeriesHeader(NamedTuple):
 
 
 class StackHeader(NamedTuple):
-    """A lossy file has a `dictionary_id`, a bounded one a `max_error`, and an exact one neither."""
+    """A file that is not `lossy` and has no `max_error` is exact."""
 
     series: tuple[SeriesHeader, ...]
+    lossy: bool = False
     max_error: float | None = None
     dictionary_id: bytes = b""
     embedded: bytes | memoryview = b""
@@ -157,20 +153,21 @@ class StackFile:
 
 def _group_checksum(seed: int, number: int, group: bytes | memoryview) -> bytes:
     """It covers the header and the number too, so that a group is valid in one place only."""
-    checksum = zlib.crc32(group, zlib.crc32(number.to_bytes(8, "little"), seed))
+    checksum = zlib.crc32(group) ^ seed ^ number % 2**32
     return checksum.to_bytes(CHECKSUM_BYTES, "little")
 
 
 def _header_fields(header: StackHeader) -> bytes:
+    bounded = header.max_error is not None
+    flags = _HAS_DICTIONARY * bool(header.dictionary_id) | _HAS_MAX_ERROR * bounded
+    parts = [bytes([flags | _LOSSY * header.lossy])]
     if header.dictionary_id:
-        parts = [bytes([_LOSSY]), header.dictionary_id, sized(header.embedded)]
-    elif header.max_error is not None:
-        parts = [bytes([_BOUNDED]), struct.pack("<d", header.max_error)]
-    else:
-        parts = [bytes([_EXACT])]
-    numbers = [0 if header.loop is None else header.loop + 1, len(header.timing)]
+        parts += [header.dictionary_id, sized(header.embedded)]
+    if bounded:
+        parts.append(struct.pack("<d", header.max_error))
+    numbers = [0 if header.loop is None else int(header.loop) + 1, len(header.timing)]
     for frames, duration in header.timing:
-        numbers += [frames, round(duration * _MICROSECONDS)]
+        numbers += [frames, min(round(duration * _MICROSECONDS), 2**63 - 1)]
     parts += map(write_varint, [*numbers, len(header.series)])
     for series in header.series:
         kind = SAMPLE_TYPES.index(series.dtype.newbyteorder("="))
@@ -183,16 +180,15 @@ def _header_fields(header: StackHeader) -> bytes:
 
 
 def _read_header(fields: Fields) -> StackHeader:
-    header = StackHeader(())
-    promise = fields.byte()
-    if promise == _LOSSY:
-        header = header._replace(
-            dictionary_id=bytes(fields.take(ID_BYTES)), embedded=fields.sized()
-        )
-    elif promise == _BOUNDED:
+    flags = fields.byte()
+    if flags >= 2 * _LOSSY:
+        raise _unknown("a flag")
+    header = StackHeader((), bool(flags & _LOSSY))
+    if flags & _HAS_DICTIONARY:
+        identifier = bytes(fields.take(ID_BYTES))
+        header = header._replace(dictionary_id=identifier, embedded=fields.sized())
+    if flags & _HAS_MAX_ERROR:
         header = header._replace(max_error=fields.double())
-    elif promise != _EXACT:
-        raise _unknown("a kind of coding")
     loop = fields.number()
     timing = tuple(
         (fields.number(), fields.number() / _MICROSECONDS) for _ in range(fields.number())
@@ -204,6 +200,8 @@ def _read_header(fields: Fields) -> StackHeader:
         limits.METADATA.check(metadata_bytes)
     if not series or fields.remaining:
         raise damaged("its header has no array, or bytes to spare")
+    if sum(math.prod(each.shape) for each in series) > _MAX_SAMPLES:
+        raise damaged("it states an impossible shape")
     return header._replace(series=tuple(series), timing=timing, loop=loop - 1 if loop else None)
 
 
@@ -219,7 +217,11 @@ def _read_series(fields: Fields) -> SeriesHeader:
     axes, chunks, tiff_pages = bytes(fields.sized()), read_chunks(fields.sized()), fields.sized()
     if rank > MAX_AXES or math.prod(filter(None, shape)) > _MAX_SAMPLES:
         raise damaged("it states an impossible shape")
-    if not 0 < min(blocks) <= max(blocks) <= MAX_SIDE or blocks.per_group > _MAX_GROUP_BLOCKS:
+    if (
+        not 0 < blocks.group_size <= _MAX_SAMPLES
+        or max(blocks) > MAX_SIDE
+        or blocks.per_group > _MAX_GROUP_BLOCKS
+    ):
         raise damaged("it states an impossible block size")
     if axes and not (len(axes) == rank and axes.isalpha() and axes.isupper()):
         raise damaged("its axes do not match its shape")

@@ -6,11 +6,9 @@ import numpy as np
 
 from tcodec.container.metadata import Metadata
 from tcodec.container.mode import BY_LABEL, Mode
-from tcodec.errors import OptionError
 from tcodec.image.picture import Picture
 from tcodec.image.stack import Series, Stack, read_in_units
 
-_LONGEST_DURATION = 2**40
 _WIDENED = {Mode.BILEVEL, Mode.GREY, Mode.GREY_ALPHA, Mode.RGB, Mode.RGBA}
 
 
@@ -38,7 +36,7 @@ def stack_of_pictures(
         series = [_series(picture, 0, leading, size, mode, metadata)]
     else:
         series = [_series(picture, number, {}, *fact) for number, fact in enumerate(facts)]
-    return Stack(tuple(series), _checked(durations, len(facts)), _checked_loop(loop))
+    return Stack(tuple(series), None if durations is None else tuple(durations), loop)
 
 
 def stack_of_picture(picture: Picture) -> Stack:
@@ -74,17 +72,3 @@ def _widened(picture: Picture, mode: Mode) -> np.ndarray:
     if picture.mode.alpha:
         pixels[..., -1] = source[..., -1]
     return pixels
-
-
-def _checked(durations: Sequence[float] | None, frames: int) -> tuple[float, ...] | None:
-    if durations is None:
-        return None
-    if len(durations) != frames or not all(0 <= d <= _LONGEST_DURATION for d in durations):
-        raise OptionError(f"Give a duration of 0 ms or more for each of the {frames} frames.")
-    return tuple(map(float, durations))
-
-
-def _checked_loop(loop: int | None) -> int | None:
-    if loop is not None and loop not in range(2**32):
-        raise OptionError(f"loop is {loop!r}. Give a number of plays, or 0 for no end.")
-    return None if loop is None else int(loop)

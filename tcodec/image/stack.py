@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import accumulate
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ Reader = Callable[[int, int], np.ndarray]
 """Takes a start and a stop, counted in samples in C order, and gives those samples, flat."""
 
 _PIECE_BYTES = 32 << 20
+_LONGEST_DURATION = 2**63 / 1000
 # Without letters, a last axis is taken for channels if it is this short and the image is larger.
 _MOST_GUESSED_CHANNELS = 32
 _PICTURE_MODES = {
@@ -100,8 +102,6 @@ class Series:
                 return self.axes.index(pair)
         if len(shape) < 3:
             return len(shape) - 2
-        if self.mode is not None and self.mode.channels > 1:
-            return len(shape) - 3
         short = min(_MOST_GUESSED_CHANNELS, min(shape[-3:-1]) // 4)
         return len(shape) - (3 if shape[-1] <= max(4, short) else 2)
 
@@ -123,9 +123,8 @@ class Series:
 
     def frame(self, number: int) -> np.ndarray:
         height, width, channels = self.frame_shape
-        limits.PIXELS.check(height * width)
         size = height * width * channels
-        limits.ARRAY.check(size * self.dtype.itemsize)
+        limits.check_group(height * width, size)
         return self.read(number * size, (number + 1) * size).reshape(height, width, channels)
 
     @property
@@ -209,6 +208,17 @@ class Stack:
     def __post_init__(self) -> None:
         counts = (series.frame_count for series in self.series)
         object.__setattr__(self, "_frame_starts", [0, *accumulate(counts)])
+        if self.durations is not None:
+            valid = all(0 <= duration <= _LONGEST_DURATION for duration in self.durations)
+            if not valid or len(self.durations) != self.frame_count:
+                raise OptionError(
+                    f"Give a duration of 0 ms or more for each of the {self.frame_count} frames."
+                )
+            object.__setattr__(self, "durations", tuple(map(float, self.durations)))
+        if self.loop is not None and not (
+            isinstance(self.loop, Integral) and 0 <= self.loop < 2**63 - 1
+        ):
+            raise OptionError(f"loop is {self.loop!r}. Give a number of plays, or 0 for no end.")
 
     @classmethod
     def of_array(cls, array: np.ndarray, axes: str | None = None) -> "Stack":
@@ -224,7 +234,9 @@ class Stack:
         first = self.series[0]
         if len(self.series) == 1:
             return first.shape
-        alike = all((s.shape, s.dtype) == (first.shape, first.dtype) for s in self.series)
+        alike = len(first.shape) < MAX_AXES and all(
+            (s.shape, s.dtype) == (first.shape, first.dtype) for s in self.series
+        )
         return (len(self.series), *first.shape) if alike else None
 
     def series_of(self, frame: int) -> Series:

@@ -135,7 +135,7 @@ def _write_stack(
     elif suffix in (".tif", ".tiff"):
         from tcodec.imagefiles.stacks.tiff_writer import write_tiff
 
-        write_tiff(stack, target, source)
+        write_tiff(stack, target, source, options.reduce)
     elif stack.frame_count == 1:
         target.write(outputs.to_file(stack.picture(0), suffix, quality))
     else:

@@ -13,7 +13,7 @@ from PIL import Image
 from tcodec.container.metadata import Metadata
 from tcodec.container.mode import Mode
 from tcodec.errors import OptionError
-from tcodec.image.frames import _checked, _checked_loop, stack_of_pictures
+from tcodec.image.frames import stack_of_pictures
 from tcodec.image.picture import Picture
 from tcodec.image.stack import Stack
 from tcodec.imagefiles.pillow_info import overridden
@@ -95,7 +95,7 @@ def _with_arguments(content: Picture | Stack, given: Mapping[str, Any]) -> Pictu
     durations, loop = given.get("duration", content.durations), given.get("loop", content.loop)
     if isinstance(durations, Real):
         durations = [durations] * content.frame_count
-    return Stack(series, _checked(durations, content.frame_count), _checked_loop(loop))
+    return Stack(series, durations, loop)
 
 
 def _metadata(metadata: Metadata, mode: Mode | None, given: Mapping[str, Any]) -> Metadata:

@@ -3,6 +3,7 @@
 import json
 import math
 import re
+from contextlib import suppress
 from typing import Any
 from xml.sax.saxutils import unescape
 
@@ -31,17 +32,17 @@ def shaped(shape: tuple[int, ...], axes: str, text: str = "", **more: Any) -> Di
     return _tag(json.dumps({name: value for name, value in facts.items() if value != ""}))
 
 
-def restated(series: Series, tags: Directory, pages: int, number: int) -> Directory:
+def restated(series: Series, tags: Directory, pages: int, number: int, reduce: int) -> Directory:
     """A description of `series`, with the calibration in `tags`, which are of a larger array.
 
-    The series has so many `pages`, and had this `number` in its source.
+    The series has so many `pages`, had this `number` in its source, and is `reduce` times smaller.
     """
     text, axes = text_of(tags), series.axes
     plain = axes.removesuffix("S").removeprefix("I") == "YX"
     if text.startswith("ImageJ=") and re.fullmatch("T?Z?C?YXS?", axes):
         return _tag(_imagej(text, dict(zip(axes, series.shape, strict=True)), pages))
     if text.rstrip().endswith("OME>"):
-        return _ome(text, series, number)
+        return _ome(text, series, number, reduce)
     if facts := shaped_description(tags):
         kept = {k: v for k, v in facts.items() if k not in ("shape", "axes", "truncated", "text")}
         return shaped(series.shape, axes, **kept)
@@ -56,12 +57,15 @@ def _imagej(text: str, lengths: dict[str, int], pages: int) -> str:
     return "\n".join([version, f"images={pages}", *counts, *hyperstack, *kept, ""])
 
 
-def _ome(text: str, series: Series, number: int) -> Directory:
+def _ome(text: str, series: Series, number: int, reduce: int) -> Directory:
     import tifffile
 
     elements = re.findall(r"<(?:\w+:)?Pixels\b[^>]*>", text) or [""]
     element = elements[min(number, len(elements) - 1)]
     calibration = {name: unescape(value) for name, _, value in _OME_CALIBRATION.findall(element)}
+    for name in ("PhysicalSizeX", "PhysicalSizeY") if reduce > 1 else ():
+        with suppress(KeyError, ValueError):
+            calibration[name] = str(float(calibration[name]) * reduce)
     if not re.fullmatch("[TZC]*YXS?", series.axes):
         return shaped(series.shape, series.axes, **calibration)
     height, width, channels = series.frame_shape

@@ -212,8 +212,7 @@ def _with_look(series: Series, page: Any) -> Series:
 def _page_reader(file: tifffile.TiffFile, pages: list[int], size: int, dtype: np.dtype) -> Reader:
     def decoded(number: int) -> np.ndarray:
         page = _page(file, pages[number])
-        limits.PIXELS.check(page.size // page.samplesperpixel)
-        limits.GROUP.check(page.size)
+        limits.check_group(page.size // page.samplesperpixel // page.imagedepth, page.size)
         return page.asarray(maxworkers=1)
 
     read_decoded = read_in_units(decoded, size, dtype)

@@ -27,7 +27,7 @@ _YCBCR = 6
 _MOST_CHANNELS = 65535
 # ImageJ's slice labels and overlays, and GeoTIFF's position, fit only the whole array.
 _OF_ALL_SLICES = (50838, 50839)
-_OF_WHOLE_FRAMES = (33922, 34264)
+_GEO_POSITION, _GEO_SCALE = (33922, 34264), (33550,)
 _ROWS_BYTES = 4 << 20
 
 
@@ -67,14 +67,14 @@ class _Page(NamedTuple):
     tags: Directory
 
 
-def write_tiff(stack: Stack, out: IO[bytes], source: Stack | None = None) -> None:
-    """`source` is the stack of which this is a part, if it is one."""
+def write_tiff(stack: Stack, out: IO[bytes], source: Stack | None = None, reduce: int = 1) -> None:
+    """`source` is the stack of which this is a part or a copy `reduce` times smaller, if it is."""
     pages, layouts, size = [], [], 0
     for series in stack.series:
         if not series.size or series.frame_shape[2] > _MOST_CHANNELS:
             raise UnsupportedImageError(f"TIFF cannot hold the shape {series.shape}. Write a .npy.")
         runs = _stored_runs(series) if source is None else None
-        runs = runs or _new_runs(series, source, len(stack.series) > 1)
+        runs = runs or _new_runs(series, source, len(stack.series) > 1, reduce)
         layouts.append(strips := _Strips.of(runs[0].tags))
         for run in runs:
             for step in range(run.length):
@@ -113,7 +113,9 @@ def _stored_runs(series: Series) -> list[Pages] | None:
     return runs
 
 
-def _new_runs(series: Series, source: Stack | None, one_of_several: bool) -> list[Pages]:
+def _new_runs(
+    series: Series, source: Stack | None, one_of_several: bool, reduce: int
+) -> list[Pages]:
     stored = tiff_pages.unpack(series.tiff_pages)
     tags = tiff_tags.to_directory(series.metadata) | (stored[0].tags if stored else {})
     shape = _shape_tags(series, tiff_pages.shape_tags(tags))
@@ -128,7 +130,9 @@ def _new_runs(series: Series, source: Stack | None, one_of_several: bool) -> lis
             if descriptions.text_of(first).rstrip().endswith("OME>"):
                 tags[tiff_tags.DESCRIPTION] = first[tiff_tags.DESCRIPTION]
     tags = {code: tag for code, tag in tags.items() if code not in tiff_pages.SHAPE_TAGS}
-    tags |= descriptions.restated(series, tags, pages, number)
+    if reduce > 1:
+        tags = _reduced_tags(tags, reduce, in_inches=series.metadata.dpi is not None)
+    tags |= descriptions.restated(series, tags, pages, number, reduce)
     if one_of_several and pages > 1 and tiff_tags.DESCRIPTION not in tags:
         tags |= descriptions.shaped(series.shape, series.axes)
     later = {code: tags[code] for code in tiff_tags.RESOLUTION if code in tags}
@@ -148,22 +152,42 @@ def _tags_of_part(part: Series, whole: Series, runs: list[Pages], first: Directo
     if described.startswith(("ImageJ=", "{", "<?xml")):
         tags[tiff_tags.DESCRIPTION] = first[tiff_tags.DESCRIPTION]
     cropped = part.frame_shape[:2] != whole.frame_shape[:2]
-    if cropped and tags.keys() & _OF_WHOLE_FRAMES:
-        warnings.warn("The region has no GeoTIFF position.", LossWarning, stacklevel=2)
-    dropped = _OF_ALL_SLICES + _OF_WHOLE_FRAMES * cropped
-    return {code: tag for code, tag in tags.items() if code not in dropped}
+    return _without(tags, _OF_ALL_SLICES, _GEO_POSITION * cropped)
+
+
+def _reduced_tags(tags: Directory, reduce: int, in_inches: bool) -> Directory:
+    """With larger pixels. A resolution in inches has been reduced already, as metadata."""
+    tags = _without(tags, _OF_ALL_SLICES, _GEO_POSITION + _GEO_SCALE)
+    for code in () if in_inches else (tiff_tags.X_RESOLUTION, tiff_tags.Y_RESOLUTION):
+        if len(fraction := ifd.numbers(tags, code)) == 2:
+            pixels, units = fraction
+            smaller = (
+                (pixels, units * reduce) if units * reduce < 2**32 else (pixels // reduce, units)
+            )
+            tags[code] = Tag.of(ifd.RATIONAL, *smaller)
+    return tags
+
+
+def _without(tags: Directory, codes: tuple[int, ...], geo_codes: tuple[int, ...]) -> Directory:
+    if tags.keys() & geo_codes:
+        message = "The GeoTIFF position fits only whole frames of full size, and is left out."
+        warnings.warn(message, LossWarning, stacklevel=2)
+    return {code: tag for code, tag in tags.items() if code not in codes + geo_codes}
 
 
 def _shape_tags(series: Series, stored: Directory) -> Directory:
     """For pages that are frames; or that are planes of colours, if the source's were."""
     height, width, channels = series.frame_shape
+    if len(series.shape) > series.row_axis + 3:  # a page has one axis of channels at most
+        height, width, channels = (*series.shape[-2:], 1)
     size = {WIDTH: Tag.of(ifd.LONG, width), HEIGHT: Tag.of(ifd.LONG, height)}
     if stored and DEPTH not in stored:
         (samples,) = ifd.numbers(stored, SAMPLES) or [1]
         planar = ifd.numbers(stored, PLANAR) == [2]
         if series.axes.endswith("SYX") if planar else samples == channels:
             return stored | size
-    mode, kind = series.mode, series.dtype.kind
+    mode = series.mode if channels == series.frame_shape[2] else None
+    kind = series.dtype.kind
     colours = 1 if mode is None else mode.channels - mode.alpha
     alpha = 1 if series.metadata.premultiplied else 2
     shorts = {

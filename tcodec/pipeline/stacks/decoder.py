@@ -12,10 +12,10 @@ from tcodec import dictionary as dictionaries
 from tcodec.container import limits
 from tcodec.container.chunks import Chunk
 from tcodec.container.fields import damaged
-from tcodec.container.file import Method
 from tcodec.container.metadata import from_chunks
 from tcodec.container.mode import Mode
 from tcodec.container.stack_file import (
+    SAMPLE_TYPES,
     START,
     InMemory,
     SeriesHeader,
@@ -26,10 +26,10 @@ from tcodec.container.stack_file import (
 from tcodec.image.layout import Box
 from tcodec.image.stack import Series, Stack
 from tcodec.methods.tiles import map_threads
+from tcodec.native import stacks as core
 from tcodec.pipeline.decoder import find_dictionary
 from tcodec.pipeline.options import DictionarySpec, region_within, thread_count
 from tcodec.pipeline.stacks.cutting import groups_at_once
-from tcodec.pipeline.stacks.group_decoder import decode_group
 
 Data = bytes | bytearray | Source
 
@@ -55,7 +55,7 @@ def open_stack(
     file = data if isinstance(data, StackFile) else open_file(data)
     header, count = file.header, thread_count(threads)
     given = None if dictionary is None else dictionaries.resolve(dictionary)
-    find = cache(lambda method: stack_dictionary(header, given))
+    find = cache(lambda: stack_dictionary(header, given) if header.dictionary_id else None)
     firsts = accumulate((series.group_count for series in header.series), initial=0)
     latest: dict[int, np.ndarray | None] = {}
     series = tuple(
@@ -96,8 +96,6 @@ def verify(data: Data, dictionary: DictionarySpec | None = None) -> None:
 def stack_dictionary(
     header: StackHeader, given: dictionaries.Dictionary | None = None
 ) -> dictionaries.Dictionary:
-    if not header.dictionary_id:
-        raise damaged("it has a lossy picture, and names no dictionary")
     return find_dictionary(header.dictionary_id, header.embedded or None, given)
 
 
@@ -132,7 +130,7 @@ class _GroupReader:
         stated: SeriesHeader,
         first_group: int,
         latest: dict[int, np.ndarray | None],
-        dictionary: Callable[[Method], dictionaries.Dictionary],
+        dictionary: Callable[[], dictionaries.Dictionary | None],
         threads: int,
     ) -> None:
         self.file, self.first_group, self.latest = file, first_group, latest
@@ -143,35 +141,34 @@ class _GroupReader:
     def read(self, start: int, stop: int) -> np.ndarray:
         blocks, step = self.blocks, self.blocks.group_size
         rows = -(-min(step, self.size) // (blocks.width * blocks.channels))
-        limits.PIXELS.check(min(rows, blocks.height) * blocks.width)
-        limits.GROUP.check(rows * blocks.width * blocks.channels)
+        limits.check_group(
+            min(rows, blocks.height) * blocks.width, rows * blocks.width * blocks.channels
+        )
         samples = np.empty(stop - start, self.dtype)
         numbers = range(start // step, -(-stop // step) if stop > start else 0)
         workers = max(1, min(len(numbers), groups_at_once(blocks, self.dtype, self.threads)))
+        threads, dictionary, latest = self.threads // workers, self.dictionary(), {**self.latest}
+
+        def decode(number: int, size: int, first: int, out: np.ndarray) -> np.ndarray:
+            group, kind = self.file.group(self.first_group + number), SAMPLE_TYPES.index(self.dtype)
+            native = None if dictionary is None else dictionary.native
+            core.decode_group(group, kind, blocks, size, first, native, threads, out.view(np.uint8))
+            return out
 
         def fill(number: int) -> None:
-            low, high = max(start, number * step), min(stop, (number + 1) * step)
-            whole = number > numbers.start or self.first_group + number in self.latest
-            part = self._part(number, low - number * step, high - number * step, whole, workers)
-            samples[low - start : high - start] = part
+            begin, place = number * step, self.first_group + number
+            size = min(step, self.size - begin)
+            low, high = max(start - begin, 0), min(stop - begin, size)
+            out, kept = samples[begin + low - start :][: high - low], latest.get(place)
+            if kept is None and high < size and (place in latest or number > numbers.start):
+                kept = decode(number, size, 0, np.empty(size, self.dtype))
+            if kept is None:
+                decode(number, size, low, out)
+            else:
+                out[:] = kept[low:high]
+            if number == numbers[-1]:
+                self.latest.clear()
+                self.latest[place] = kept
 
         map_threads(fill, numbers, workers)
         return samples
-
-    def _part(self, number: int, start: int, stop: int, whole: bool, workers: int) -> np.ndarray:
-        blocks, place = self.blocks, self.first_group + number
-        size = min(blocks.group_size, self.size - number * blocks.group_size)
-        kept = self.latest.get(place)
-        if kept is not None:
-            return kept[start:stop]
-        count = -(-size // blocks.size)
-        wanted = range(count) if whole else range(start // blocks.size, -(-stop // blocks.size))
-        rows = -(-size // (blocks.width * blocks.channels))
-        group, threads = self.file.group(place), max(1, self.threads // workers)
-        samples = decode_group(group, blocks, self.dtype, rows, wanted, self.dictionary, threads)
-        samples = samples.reshape(-1)
-        if stop < size:
-            self.latest.clear()
-            self.latest[place] = samples if len(wanted) == count else None
-        skipped = wanted.start * blocks.size
-        return samples[start - skipped : stop - skipped]

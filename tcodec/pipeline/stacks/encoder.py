@@ -97,7 +97,7 @@ def _write(
     max_error = float(getattr(options, "max_error", None) or 0) or None
     timing = tuple((len(list(run)), duration) for duration, run in groupby(stack.durations or ()))
     stated = tuple(_series_header(series, lossy) for series in stack.series)
-    header = StackHeader(stated, max_error, timing=timing, loop=stack.loop)
+    header = StackHeader(stated, lossy, max_error, timing=timing, loop=stack.loop)
     if lossy:
         dictionary = dictionaries.resolve(options.dictionary)
         embedded = (

@@ -26,8 +26,7 @@ def takes_loss(series: Series) -> bool:
 
 def frame_blocks(series: Series) -> Blocks:
     height, width, channels = series.frame_shape
-    limits.PIXELS.check(height * width)
-    limits.GROUP.check(height * width * channels)
+    limits.check_group(height * width, height * width * channels)
     return cutting.grouped(height, width, channels, series.dtype)
 
 
@@ -56,5 +55,5 @@ class GroupCoder:
                 header, payload = read_file(
                     memoryview(encode_picture(Picture(pixels, mode), options))
                 )
-                parts.append(record(header.method, (), payload))
+                parts.append(record(header.method, (), payload, bool(header.dictionary_id)))
         return b"".join(parts)

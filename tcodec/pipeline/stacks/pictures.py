@@ -23,8 +23,12 @@ def split_channels(block: np.ndarray, mode: Mode) -> list[np.ndarray]:
     return [block[..., c : c + mode.channels] for c in range(0, block.shape[2], mode.channels)]
 
 
-def record(method: int, distances: Sequence[int], payload: bytes | memoryview) -> bytes:
-    return b"".join([*map(write_varint, [method, len(distances), *distances]), sized(payload)])
+def record(
+    method: int, distances: Sequence[int], payload: bytes | memoryview, dictionary: bool = False
+) -> bytes:
+    """`distances` say how many pictures back its references lie."""
+    numbers = [4 * method + dictionary, len(distances), *distances]
+    return b"".join([*map(write_varint, numbers), sized(payload)])
 
 
 def exact_records(

@@ -1,0 +1,84 @@
+import io
+
+import numpy as np
+import pytest
+from PIL import Image, ImageSequence
+
+import tcodec
+from tcodec import errors
+from tcodec.pipeline.conversion import decode_file, default_suffix, encode_file
+from tcodec.pipeline.options import DecodeOptions, EncodeOptions
+
+DURATIONS = [40, 120, 70]
+
+
+def animation(name, **options):
+    frames = []
+    for number in range(3):
+        pixels = np.zeros((20, 30, 4), np.uint8)
+        pixels[4:12, 5 * number : 9 + 5 * number] = 200, 40 * number, 9, 255
+        frames.append(Image.fromarray(pixels))
+    stream = io.BytesIO()
+    options = {"duration": DURATIONS, "loop": 2, "lossless": True, **options}
+    frames[0].save(stream, name, save_all=True, append_images=frames[1:], **options)
+    return stream.getvalue()
+
+
+def shown(file):
+    """Each frame over grey, the durations, and the number of plays."""
+    frames, durations = [], []
+    with Image.open(io.BytesIO(file)) as image:
+        for frame in ImageSequence.Iterator(image):
+            ground = Image.new("RGBA", image.size, "grey")
+            frames.append(Image.alpha_composite(ground, frame.convert("RGBA")).tobytes())
+            durations.append(frame.info["duration"])
+        return frames, durations, image.info["loop"]
+
+
+def encoded(file):
+    out = io.BytesIO()
+    encode_file(io.BytesIO(file), out, EncodeOptions(lossless=True))
+    return out.getvalue()
+
+
+def decoded(data, suffix, **options):
+    out = io.BytesIO()
+    decode_file(data, out, DecodeOptions(suffix=suffix, **options))
+    return out.getvalue()
+
+
+@pytest.mark.parametrize("source", ["GIF", "PNG", "WEBP"])
+@pytest.mark.parametrize("suffix", [".gif", ".png", ".webp"])
+def test_frames_and_timing_come_back_in_any_animated_format(source, suffix):
+    file = animation(source, **({"disposal": 2} if source == "GIF" else {}))
+    data = encoded(file)
+    assert tcodec.info(data).durations == tuple(DURATIONS)
+    assert default_suffix(data) == ".png"
+    assert shown(decoded(data, suffix)) == shown(file) == shown(data)
+
+
+def test_an_open_image_gives_all_its_frames_and_keeps_its_place():
+    image = Image.open(io.BytesIO(animation("PNG")))
+    image.seek(1)
+    frames = tcodec.decode(tcodec.encode(image, lossless=True))
+    assert frames.shape == (3, 20, 30, 4)
+    assert image.tell() == 1
+    assert np.array_equal(frames[1], image)
+
+
+def test_a_format_without_frames_or_timing_says_so():
+    data = encoded(animation("PNG"))
+    with pytest.warns(errors.LossWarning, match="timing"):
+        decoded(data, ".tif")
+    with pytest.raises(errors.UnsupportedImageError, match="--index"):
+        decoded(data, ".jpg")
+    frame = Image.open(io.BytesIO(decoded(data, ".png", index=(2,))))
+    assert np.array_equal(frame, tcodec.decode(data, index=2))
+
+
+def test_gif_is_refused_for_frames_that_it_would_change(photograph):
+    stream = io.BytesIO()
+    first, second = Image.fromarray(photograph), Image.fromarray(photograph[::-1])
+    first.save(stream, "TPD", save_all=True, append_images=[second], duration=50, lossless=True)
+    with pytest.raises(errors.UnsupportedImageError, match="256 colours"):
+        decoded(stream.getvalue(), ".gif")
