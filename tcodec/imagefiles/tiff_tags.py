@@ -47,16 +47,11 @@ _IN_EXIF = frozenset({*DESCRIPTIVE_TAGS, ifd.EXIF, ifd.GPS})
 _HELD_APART = frozenset({*_IN_EXIF, *_OWN_FIELDS, _IPTC, _PHOTOSHOP}) - STORAGE
 
 
-def read_tags(
-    page: "tifffile.TiffPage", left_out: list[Omission], skip: Collection[int] = ()
-) -> Metadata:
-    """The metadata in all the tags of a page, but for those in LAYOUT and `skip`."""
-    return to_metadata(read_directory(page, left_out, skip), page.parent.byteorder, left_out)
-
-
 def read_directory(
     page: "tifffile.TiffPage", left_out: list[Omission], skip: Collection[int] = ()
 ) -> Directory:
+    """All the tags of a page, but for those in LAYOUT and `skip`."""
+
     def wanted(code: int) -> bool:
         if code in skip or code in LAYOUT:
             return False
@@ -176,21 +171,6 @@ def to_directory(metadata: Metadata) -> Directory:
     return {code: tag for code, tag in tags.items() if code not in LAYOUT}
 
 
-def description(metadata: Metadata) -> str | None:
-    """The text of the tag ImageDescription."""
-    tag = exif_tags(metadata).get(DESCRIPTION)
-    return tag.data.rstrip(b"\0").decode(errors="surrogateescape") if isinstance(tag, Tag) else None
-
-
-def with_description(metadata: Metadata, text: str | None) -> Metadata:
-    tags = exif_tags(metadata)
-    tags.pop(DESCRIPTION, None)
-    if text is not None:
-        tags[DESCRIPTION] = Tag(ifd.ASCII, text.encode(errors="surrogateescape") + b"\0")
-    block = EXIF_PREFIX + ifd.to_block(tags, byte_order(metadata)) if tags else None
-    return replace(metadata, exif=block)
-
-
 def without_orientation(metadata: Metadata) -> Metadata:
     """For samples that have been turned upright."""
     tags = exif_tags(metadata)
@@ -198,11 +178,6 @@ def without_orientation(metadata: Metadata) -> Metadata:
         del tags[ORIENTATION]
         metadata = replace(metadata, exif=EXIF_PREFIX + ifd.to_block(tags, byte_order(metadata)))
     return replace(metadata, xmp=xmp.without(metadata.xmp, b"tiff:Orientation"))
-
-
-def add_tags(stream: IO[bytes], pages: Iterable[Metadata]) -> None:
-    """Add metadata to the pages of the finished TIFF file in a readable, writable stream."""
-    replace_tags(stream, map(to_directory, pages))
 
 
 def replace_tags(stream: IO[bytes], pages: Iterable[Directory]) -> None:
