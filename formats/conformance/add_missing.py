@@ -19,7 +19,7 @@ import tcodec
 from tcodec import dictionary as dictionaries
 from tcodec.container.chunks import Chunk, Chunks, write_chunks
 from tcodec.container.file import Header, Method, write_file, write_header
-from tcodec.container.metadata import Metadata, to_chunks
+from tcodec.container.metadata import Metadata, Text, to_chunks
 from tcodec.container.mode import BY_LABEL, Mode
 from tcodec.container.varint import write_varint
 from tcodec.dictionary import Dictionary
@@ -139,6 +139,19 @@ def container_files() -> Recipes:
         aspect=(1, 2),
     )
     yield "chunks-metadata", partial(with_chunks, write_chunks(to_chunks(metadata)))
+    described = Metadata(
+        cicp=(9, 16, 0, 1),
+        max_value=100,
+        premultiplied=True,
+        text=(Text("Title", "Café"), Text("Author", "港", "ja", "著者")),
+        comments=(b"one", b""),
+        iptc=b"\x1c\x02x\0\4Dawn",
+        photoshop=b"8BIM\x04\x0a\0\0\0\0\0\1\1\0",
+        extended_xmp=metadata.xmp,
+        tiff_tags=b"II*\0\x08\0\0\0\1\0\x06\1\3\0\1" + bytes(11),
+        png_chunks=((b"sRGB", b"\0"),),
+    )
+    yield "chunks-described", partial(with_chunks, write_chunks(to_chunks(described)))
     # The second claims to be compressed and is not, which only a decoder that reads it can see.
     yield "chunks-unknown", partial(with_chunks, b"\x3f\x03new" + b"\x7e\x02no" + b"\x07\x02\1\2")
     for label in "L", "RGBA;16", "CMYK", "1":

@@ -21,7 +21,10 @@ PALETTE, DICTIONARY = 0x81, 0x82
 REQUIRED, COMPRESSED = 0x80, 0x40
 # For each numeric chunk: how many varints it holds, and their factor.
 NUMBERS = {4: (2, 10_000), 5: (1, 100_000), 6: (8, 100_000), 7: (2, 1)}
-KNOWN_CHUNKS = {1, 2, 3, *NUMBERS, PALETTE, DICTIONARY}
+NUMBERS |= {8: (4, 1), 9: (1, 1), 10: (1, 1)}
+# For each chunk of records: how many strings make one.
+RECORDS = {11: 4, 12: 1, 17: 2}
+KNOWN_CHUNKS = {1, 2, 3, 13, 14, 15, 16, *NUMBERS, *RECORDS, PALETTE, DICTIONARY}
 
 
 class Mode(NamedTuple):
@@ -122,6 +125,8 @@ def read_chunks(data: bytes) -> dict[int, bytes]:
             raise ValueError("A required chunk needs a newer decoder.")
     for kind in chunks.keys() & NUMBERS:
         check_numbers(chunks[kind], *NUMBERS[kind])
+    for kind in chunks.keys() & RECORDS:
+        check_records(chunks[kind], RECORDS[kind])
     return chunks
 
 
@@ -142,3 +147,12 @@ def check_numbers(contents: bytes, count: int, factor: int) -> None:
             raise ValueError("A number in a chunk is too large.")
     if offset != len(contents):
         raise ValueError("A numeric chunk is too long.")
+
+
+def check_records(contents: bytes, strings_in_a_record: int) -> None:
+    offset = strings = 0
+    while offset < len(contents):
+        length, offset = read_varint(contents, offset)
+        offset, strings = offset + length, strings + 1
+    if offset != len(contents) or strings % strings_in_a_record:
+        raise ValueError("A chunk ends inside a record.")

@@ -105,7 +105,7 @@ def command(
         kernel = shapes.normalise(_read_psf(str(psf)))
 
     with streams.about(source):
-        picture = open_image(io.BytesIO(streams.read(source))).continuous()
+        picture = open_image(io.BytesIO(streams.read(source))).continuous().in_full_range()
     default = outputs.default_suffix(picture.mode)
     target = streams.choose_target(source, target, default, force)
     write = _writer(Path(target).suffix.lower() or default, quality)

@@ -2,12 +2,15 @@
 
 import json
 import os
+from typing import Any
 
 import click
 
 from tcodec import api
 from tcodec.cli import streams
 from tcodec.imagefiles.tags import orientation
+
+_LONGEST_COMMENT = 80
 
 
 @click.command("info")
@@ -21,7 +24,7 @@ def command(source: str, as_json: bool) -> None:
     size = os.path.getsize(data) if isinstance(data, str) else len(data)
     rate = 8 * size / max(1, info.width * info.height * info.frames)
     metadata = {
-        f"{name}_bytes" if isinstance(value, bytes) else name: _brief(value)
+        f"{name}_bytes" if isinstance(value, bytes) else name: _brief(name, value)
         for name, value in info.metadata.present().items()
     }
     if (turn := orientation(info.metadata)) != 1:
@@ -56,7 +59,13 @@ def _stack_lines(info: api.Info) -> dict[str, str]:
     return {name: value for name, value in lines.items() if value}
 
 
-def _brief(value: object) -> object:
+def _brief(name: str, value: Any) -> object:
+    if name == "comments":
+        return [comment.decode(errors="replace")[:_LONGEST_COMMENT] for comment in value]
+    if name == "text":
+        return [text.keyword for text in value]
+    if name == "png_chunks":
+        return [kind.decode("latin-1") for kind, _ in value]
     return len(value) if isinstance(value, bytes) else value
 
 

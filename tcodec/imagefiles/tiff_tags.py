@@ -3,7 +3,7 @@
 import io
 import json
 import struct
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from dataclasses import replace
 from fractions import Fraction
 from typing import IO, TYPE_CHECKING, Any
@@ -180,27 +180,15 @@ def without_orientation(metadata: Metadata) -> Metadata:
     return replace(metadata, xmp=xmp.without(metadata.xmp, b"tiff:Orientation"))
 
 
-def replace_tags(stream: IO[bytes], pages: Iterable[Directory]) -> None:
-    """For each page, append a new directory: the old one's tags, with the given ones over them."""
-    reader = ifd.Reader(stream)
-    structure, pointer = reader.structure, reader.structure.offset
-    link_at, offset = pointer.size, reader.first
-    for tags in pages:
-        if not offset:
-            break
-        _, next_link_at = reader.entries(offset)
-        stream.seek(next_link_at)
-        (following,) = pointer.unpack(stream.read(pointer.size))
-        if tags:
-            merged = reader.directory(offset) | tags
-            end = stream.seek(0, io.SEEK_END)
-            place = end + end % 2
-            stream.write(bytes(end % 2) + ifd.write_directory(merged, place, structure, following))
-            stream.seek(link_at)
-            stream.write(pointer.pack(place))
-            next_link_at = place + structure.length.size + len(merged) * structure.entry.size
-        link_at, offset = next_link_at, following
-    stream.seek(0, io.SEEK_END)
+def replace_tags(stream: IO[bytes], tags: Directory) -> None:
+    """Give a finished file of one page a new directory: the old one's tags, and these over them."""
+    if tags:
+        reader = ifd.Reader(stream)
+        structure, merged = reader.structure, reader.directory(reader.first) | tags
+        end = stream.seek(0, io.SEEK_END)
+        stream.write(bytes(end % 2) + ifd.write_directory(merged, end + end % 2, structure))
+        stream.seek(structure.offset.size)
+        stream.write(structure.offset.pack(end + end % 2))
 
 
 def exif_tags(metadata: Metadata) -> Directory:

@@ -133,7 +133,7 @@ WANTED = {
     "method": range(4),
     "mode": {*LOSSY_MODES, "1", "P"},
     "mode of patches": LOSSY_MODES,
-    "chunk": {*range(1, 8), 0x81, 0x82},
+    "chunk": {*range(1, 18), 0x81, 0x82},
     "compressed chunk": {True},
     "tiles": {
         (0, True, False),

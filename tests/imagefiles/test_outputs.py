@@ -1,7 +1,12 @@
+import json
+from pathlib import Path
+
 import numpy as np
 import pytest
+from PIL import Image
 
 import tcodec
+from tcodec.cli.main import run
 from tcodec.errors import LossWarning, OptionError
 
 
@@ -75,3 +80,21 @@ def test_a_psnr_floor_counts_from_the_samples_own_white(files, photograph, peak)
     white = tcodec.info(stored).metadata.max_value or 255
     error = tcodec.decode(stored) / white - grey / peak
     assert np.mean(error**2) <= 10**-3.8
+
+
+def test_the_command_takes_a_quality_and_info_lists_the_metadata(files, tmp_path, capsys):
+    source, stored, output = (str(tmp_path / name) for name in ("a.png", "a.tpd", "b.jpg"))
+    Path(source).write_bytes(files.png((b"tEXt", b"Comment\0Dawn"), (b"prVt", b"x")) + b"more")
+    assert run(["encode", source, "--lossless"]) == 0
+    assert "Not stored: data after the end of the image (4 bytes)" in capsys.readouterr().err
+    assert run(["decode", stored, "-o", output, "--quality", "30"]) == 0
+    assert capsys.readouterr().err == "tcodec: JPEG has no place for PNG chunks.\n"
+    with Image.open(output) as written:
+        assert written.quantization == files.image(files.saved("JPEG", quality=30)).quantization
+    assert run(["encode", output, "-o", str(tmp_path / "b.tpd")]) == 0
+    listed = {}
+    for path in (stored, str(tmp_path / "b.tpd")):
+        capsys.readouterr()
+        assert run(["info", path, "--json"]) == 0
+        listed |= json.loads(capsys.readouterr().out)["metadata"]
+    assert listed == {"text": ["Comment"], "png_chunks": ["prVt"], "comments": ["Dawn"]}

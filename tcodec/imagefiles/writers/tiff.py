@@ -45,7 +45,7 @@ def write(picture: Picture, lost: list[str]) -> bytes:
     stream = io.BytesIO()
     order: Any = tiff_tags.byte_order(metadata)
     tifffile.imwrite(stream, samples, byteorder=order, metadata=None, software=False, **settings)
-    tiff_tags.replace_tags(stream, [_true_of(samples, tags, stored, lost)])
+    tiff_tags.replace_tags(stream, _true_of(samples, tags, stored, lost))
     return stream.getvalue()
 
 
