@@ -30,7 +30,7 @@ _PICTURE_START = MAGIC + bytes([VERSION])
 
 @dataclass(frozen=True)
 class Info:
-    """What `info` reports. A lossless file needs no dictionary, and has None for both fields.
+    """What `info` reports. A file that needs no dictionary has None for both of its fields.
 
     Of a stack, the size and the mode are those of its first frame. Where no mode holds the samples,
     `mode` is their type.
@@ -54,6 +54,7 @@ class Info:
     durations: tuple[float, ...] | None = None
     """Of the frames of an animation, in milliseconds."""
     max_error: float | None = None
+    """The furthest that any sample may have moved, if the file was made with such a bound."""
 
     @property
     def size(self) -> tuple[int, int]:
@@ -67,6 +68,7 @@ def encode(
     psnr: float | None = None,
     max_bytes: int | None = None,
     lossless: bool = False,
+    max_error: float | None = None,
     dictionary: str | os.PathLike[str] = "photo",
     embed_dictionary: bool = False,
     effort: int = 5,
@@ -81,14 +83,16 @@ def encode(
     A uint8 or uint16 array of height × width, or that × 1 to 4 channels, is a picture unless `axes`
     is given. Samples of other types need `lossless` or `max_error`.
 
-    Give at most one of the first four options; the default is `quality=60`.
+    Give at most one of the first five options; the default is `quality=60`.
 
     Args:
         quality: 0 to 100.
         psnr: a floor in decibels, which the decoded image always reaches.
         max_bytes: a cap on the whole file, which is never passed.
         lossless: keep every sample.
-        dictionary: NAME, NAME@VERSION, an ID or a file.
+        max_error: no sample of any channel moves further than this; 0 is lossless.
+        dictionary: NAME, NAME@VERSION, an ID or a file. `lossless` and `max_error` use it only if
+            it was trained with `lossless=True`.
         embed_dictionary: put the dictionary in the file, so that it opens anywhere.
         effort: 1 (fastest) to 9 (smallest).
         tune: spend the bytes on looks, or on PSNR.
@@ -105,6 +109,7 @@ def encode(
         psnr=psnr,
         max_bytes=max_bytes,
         lossless=lossless,
+        max_error=max_error,
         dictionary=dictionary,
         embed_dictionary=embed_dictionary,
         effort=effort,

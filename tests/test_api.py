@@ -11,7 +11,7 @@ from tcodec import errors
 from tcodec.dictionary import resolve
 
 SIGNATURES = {
-    "encode": "(image, quality=None, *, psnr=None, max_bytes=None, lossless=False, "
+    "encode": "(image, quality=None, *, psnr=None, max_bytes=None, lossless=False, max_error=None, "
     "dictionary='photo', embed_dictionary=False, effort=5, tune='visual', alpha_quality=None, "
     "strip=False, axes=None, threads=None)",
     "decode": "(data, *, index=None, region=None, reduce=1, dictionary=None, threads=None)",

@@ -5,9 +5,12 @@
 namespace tpd {
 
 TileGrid::TileGrid(const Layout& layout)
+    : TileGrid(layout, std::max(layout.width, layout.height) <= WHOLE_UP_TO ? WHOLE_UP_TO : TILE) {}
+
+TileGrid::TileGrid(const Layout& layout, int side)
     : width(layout.width),
       height(layout.height),
-      side(std::max(width, height) <= WHOLE_UP_TO ? WHOLE_UP_TO : TILE),
+      side(side),
       columns(int(divide_rounding_up(width, side))),
       rows(int(divide_rounding_up(height, side))) {}
 
@@ -38,9 +41,8 @@ std::vector<Bytes> split_parts(Bytes bytes, uint64_t count) {
   return parts;
 }
 
-void for_each_tile(const Request& request, Bytes tiles,
+void for_each_tile(const Request& request, const TileGrid& grid, Bytes tiles,
                    const std::function<void(Bytes, Box, Box)>& decode) {
-  const TileGrid grid(request.layout);
   const std::vector<Bytes> parts = split_parts(tiles, grid.count());
   const Box touched = grid.touched_by(request.region);
   const size_t columns = touched.width();

@@ -14,6 +14,7 @@ struct TileGrid {
   int width, height, side, columns, rows;
 
   explicit TileGrid(const Layout& layout);
+  TileGrid(const Layout& layout, int side);
 
   uint64_t count() const { return uint64_t(columns) * rows; }
   size_t index(int column, int row) const { return size_t(row) * columns + column; }
@@ -27,7 +28,12 @@ std::vector<Bytes> split_parts(Bytes bytes, uint64_t count);
 
 // Splits `tiles` into its parts, and calls decode(part, tile, wanted) in threads for each tile that
 // the request's region touches. `wanted` is the box that the two share.
-void for_each_tile(const Request& request, Bytes tiles,
+void for_each_tile(const Request& request, const TileGrid& grid, Bytes tiles,
                    const std::function<void(Bytes, Box, Box)>& decode);
+
+inline void for_each_tile(const Request& request, Bytes tiles,
+                          const std::function<void(Bytes, Box, Box)>& decode) {
+  for_each_tile(request, TileGrid(request.layout), tiles, decode);
+}
 
 }  // namespace tpd

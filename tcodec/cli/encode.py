@@ -16,6 +16,7 @@ from tcodec.pipeline.options import DEFAULT_QUALITY, EFFORTS, EncodeOptions
 @click.option("--psnr", type=float, metavar="DB", help="Reach at least this PSNR.")
 @click.option("--max-bytes", type=int, metavar="N", help="Write at most this many bytes.")
 @click.option("--lossless", is_flag=True, help="Keep every sample.")
+@click.option("--max-error", type=float, metavar="E", help="Move no sample by more than this.")
 @click.option("--dictionary", default=EncodeOptions.dictionary, metavar="NAME[@VERSION]|ID|FILE")
 @click.option("--embed-dictionary", is_flag=True, help="Write a file that opens anywhere.")
 @click.option(
@@ -36,8 +37,8 @@ def command(
 ) -> None:
     """Turn an image, a stack or a .npy array, or a folder of them, into .tpd.
 
-    IN may be - for standard input. Give at most one of --quality, --psnr, --max-bytes and
-    --lossless.
+    IN may be - for standard input. Give at most one of --quality, --psnr, --max-bytes,
+    --lossless and --max-error.
     """
     options = EncodeOptions(**settings)
     if streams.is_tree(source, scheduler):

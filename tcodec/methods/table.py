@@ -19,6 +19,7 @@ LOSSY = {
 }
 EXACT = {
     Method.LOSSLESS: "tcodec.methods.lossless.coder",
+    Method.PREDICTIVE: "tcodec.methods.predictive.coder",
     Method.FLAT: "tcodec.methods.flat.coder",
 }
 

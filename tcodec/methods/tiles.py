@@ -14,18 +14,19 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
-def tile_rows(layout: Layout) -> list[list[Box]]:
+def tile_rows(layout: Layout, side: int = TILE) -> list[list[Box]]:
     """The tiles, row by row."""
     width, height = layout.width, layout.height
-    side = WHOLE_UP_TO if max(width, height) <= WHOLE_UP_TO else TILE
+    if max(width, height) <= WHOLE_UP_TO:
+        side = WHOLE_UP_TO
     return [
         [Box(x, y, min(x + side, width), min(y + side, height)) for x in range(0, width, side)]
         for y in range(0, height, side)
     ]
 
 
-def all_tiles(layout: Layout) -> list[Box]:
-    return [tile for row in tile_rows(layout) for tile in row]
+def all_tiles(layout: Layout, side: int = TILE) -> list[Box]:
+    return [tile for row in tile_rows(layout, side) for tile in row]
 
 
 def join_parts(parts: Sequence[bytes]) -> bytes:

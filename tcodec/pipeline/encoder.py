@@ -5,9 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from tcodec import dictionary as dictionaries
-from tcodec.container.chunks import Chunk
-from tcodec.container.file import CHECKSUM_BYTES, Header, Method, write_file, write_header
-from tcodec.container.metadata import to_chunks
+from tcodec.container.file import CHECKSUM_BYTES, Method, write_file
 from tcodec.container.mode import Mode
 from tcodec.errors import TargetError
 from tcodec.image.distortion import psnr
@@ -15,8 +13,10 @@ from tcodec.image.layout import LossySettings
 from tcodec.image.picture import Picture
 from tcodec.imagefiles.tags import stripped
 from tcodec.methods.flat import coder as flat
-from tcodec.methods.table import decode_payload, exact_coder, lossy_coder, lossy_method
+from tcodec.methods.table import decode_payload, lossy_coder, lossy_method
 from tcodec.pipeline import metadata_budget, rate
+from tcodec.pipeline.exact import exact_file
+from tcodec.pipeline.headers import picture_header
 from tcodec.pipeline.lossless_estimate import lossless_floor
 from tcodec.pipeline.options import DEFAULT_QUALITY, EncodeOptions, thread_count
 
@@ -28,8 +28,8 @@ def encode_picture(picture: Picture, options: EncodeOptions) -> bytes:
     if options.strip:
         picture = replace(picture, metadata=stripped(picture.metadata))
     picture = replace(picture, metadata=metadata_budget.within_limit(picture.metadata))
-    if options.lossless:
-        return _exact_file(picture, options)
+    if options.exact:
+        return exact_file(picture, options)
     if options.max_bytes is not None:
         cap = int(options.max_bytes)
         return metadata_budget.within_max_bytes(
@@ -62,13 +62,12 @@ class _Candidates:
 
     @cached_property
     def exact(self) -> bytes:
-        return _exact_file(self.exact_picture, self.options)
+        return exact_file(self.exact_picture, self.options)
 
     @cached_property
     def header(self) -> bytes:
         embed = self.options.embed_dictionary
-        embedded = dictionaries.to_bytes(self.dictionary, whole=True) if embed else b""
-        return _header(self.picture, self.method, self.dictionary.id, embedded)
+        return picture_header(self.picture, self.method, self.dictionary, embed)
 
     def lossy(self, quality: float) -> bytes:
         options, picture = self.options, self.picture
@@ -128,24 +127,3 @@ def _within_size(candidates: _Candidates, max_bytes: int) -> bytes:
 def _above_psnr(candidates: _Candidates, target: float) -> bytes:
     trial = rate.fit_psnr(candidates.lossy, candidates.psnr, target)
     return candidates.or_exact(trial.data, trial.quality) if trial.slack >= 0 else candidates.exact
-
-
-def _exact_file(picture: Picture, options: EncodeOptions) -> bytes:
-    method = Method.FLAT if flat.is_flat(picture.pixels) else Method.LOSSLESS
-    header = _header(picture, method)
-    payload = exact_coder(method).encode(
-        picture.pixels, picture.layout, int(options.effort), thread_count(options.threads)
-    )
-    return write_file(header, payload)
-
-
-def _header(
-    picture: Picture, method: Method, dictionary_id: bytes = b"", embedded: bytes = b""
-) -> bytes:
-    chunks = to_chunks(picture.metadata)
-    if picture.palette is not None:
-        chunks[Chunk.PALETTE] = picture.palette.tobytes()
-    if embedded:
-        chunks[Chunk.DICTIONARY] = embedded
-    height, width, _ = picture.pixels.shape
-    return write_header(Header(width, height, picture.mode, method, dictionary_id, chunks))

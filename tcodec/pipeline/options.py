@@ -2,6 +2,7 @@
 
 import math
 import os
+import sys
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, get_args
@@ -35,10 +36,13 @@ class EncodeOptions:
     alpha_quality: float | None = None
     strip: bool = False
     threads: int | None = None
+    max_error: float | None = None
 
     def __post_init__(self) -> None:
         goals = [
-            name for name in ("quality", "psnr", "max_bytes") if getattr(self, name) is not None
+            name
+            for name in ("quality", "psnr", "max_bytes", "max_error")
+            if getattr(self, name) is not None
         ]
         if self.lossless:
             goals.append("lossless")
@@ -46,6 +50,11 @@ class EncodeOptions:
             raise OptionError(f"{' and '.join(goals)} contradict each other. Give only one.")
         if self.lossless and self.alpha_quality is not None:
             raise OptionError("lossless keeps alpha exactly. Leave out alpha_quality.")
+        if self.max_error is not None and self.alpha_quality is not None:
+            raise OptionError("max_error bounds alpha too. Leave out alpha_quality.")
+        _check(
+            "max_error", self.max_error, Real, 0, sys.float_info.max, "a finite number, from 0 up"
+        )
         for name in ("quality", "alpha_quality"):
             _check(name, getattr(self, name), Real, 0, 100, "a number from 0 to 100")
         _check("psnr", self.psnr, Real, 1, math.inf, "a number of decibels, from 1 up")
@@ -58,6 +67,11 @@ class EncodeOptions:
         if self.tune not in get_args(Tune):
             raise OptionError(f"tune is {self.tune!r}. Give {' or '.join(get_args(Tune))}.")
         thread_count(self.threads)
+
+    @property
+    def exact(self) -> bool:
+        """Whether each sample is to be kept, exactly or to within `max_error`."""
+        return self.lossless or self.max_error is not None
 
 
 @dataclass(frozen=True)

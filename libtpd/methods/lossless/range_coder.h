@@ -41,6 +41,8 @@ class Writer {
     return bit;
   }
 
+  size_t size() const { return bytes_.size(); }
+
   // One more byte, with the zeros that the reader supplies, lies inside the interval.
   std::vector<uint8_t> finish() {
     bytes_.push_back(uint8_t(interval_.high >> 24));
