@@ -12,7 +12,6 @@ from tcodec.errors import LossWarning
 from tcodec.image.picture import Picture
 from tcodec.image.stack import Stack
 from tcodec.imagefiles import pillow_images
-from tcodec.imagefiles.pillow_info import to_info
 from tcodec.pipeline import decoder
 from tcodec.pipeline.stacks import decoder as stacks
 
@@ -46,7 +45,8 @@ class TpdImageFile(ImageFile.ImageFile):
 
     def _describe(self, mode: Mode, metadata: Metadata, palette: Any) -> None:
         self._mode, self.bits = pillow_images.pillow_mode(mode), mode.bits
-        self.file_metadata, self.info, self.palette = metadata, to_info(metadata), None
+        self.file_metadata, self.info, self.palette = metadata, {}, None
+        self.info.update(pillow_images.to_info(metadata))
         if palette is not None:
             self.palette = ImagePalette.raw("RGB", palette[:, :3].tobytes())
             self.info.update(pillow_images.pillow_transparency(palette))

@@ -80,7 +80,8 @@ def reading() -> Iterator[None]:
         if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
             raise  # the storage has failed, not the image
         raise UnsupportedImageError(
-            f"The image cannot be read ({error}). Restore it from a copy."
+            f"The image cannot be read ({error}). If it is damaged, restore it from a copy; "
+            "if other programs open it, save it as PNG or TIFF."
         ) from error
 
 

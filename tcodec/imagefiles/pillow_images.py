@@ -1,14 +1,43 @@
 """A picture as a Pillow image."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 from PIL import Image
 
+from tcodec.container.metadata import Metadata
 from tcodec.container.mode import Mode
 from tcodec.errors import LossWarning, UnsupportedImageError
 from tcodec.image.picture import OPAQUE, Picture
-from tcodec.imagefiles.pillow_info import to_info
+from tcodec.imagefiles import photoshop
+
+NUMERIC_FIELDS = ("dpi", "gamma", "chromaticity", "aspect", "cicp")
+# The keys that have a meaning in `Image.info`, and so are not filled from a text field.
+_RESERVED = frozenset(
+    {*vars(Metadata()), "comment", "transparency", "duration", "loop", "srgb", "background"}
+    | {"XML:com.adobe.xmp", "Raw profile type exif", "interlace", "bbox", "disposal", "blend"}
+)
+
+
+def to_info(metadata: Metadata) -> dict[str, Any]:
+    """What Pillow's own readers would put in `Image.info`."""
+    info = {text.keyword: text.text for text in metadata.text or ()}
+    fields: dict[str, Any] = {key: text for key, text in info.items() if key not in _RESERVED}
+    for name in ("icc_profile", "exif", "xmp", *NUMERIC_FIELDS):
+        if (value := getattr(metadata, name)) is not None:
+            fields[name] = value
+    if metadata.comments:
+        fields["comment"] = b"\n".join(metadata.comments)
+    elif "comment" in info:
+        fields["comment"] = info["comment"]
+    if metadata.iptc or metadata.photoshop:
+        try:
+            resources = photoshop.read_resources(photoshop.to_blocks(metadata))
+        except ValueError:
+            resources = []
+        fields["photoshop"] = {resource.number: resource.data for resource in resources}
+    return fields
 
 
 def pillow_mode(mode: Mode) -> str:

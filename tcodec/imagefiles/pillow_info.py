@@ -1,4 +1,4 @@
-"""Metadata in Pillow's terms: `Image.info`, `getexif` and the arguments of `save`."""
+"""Metadata from Pillow: `Image.info`, `getexif` and the arguments of `save`."""
 
 import warnings
 from collections.abc import Callable, Collection, Mapping
@@ -11,6 +11,7 @@ from tcodec.container.metadata import Metadata
 from tcodec.container.mode import Mode
 from tcodec.errors import LossWarning, OptionError
 from tcodec.imagefiles import ifd, photoshop, xmp
+from tcodec.imagefiles.pillow_images import NUMERIC_FIELDS
 from tcodec.imagefiles.tags import (
     DESCRIPTIVE_TAGS,
     EXIF_FAULTS,
@@ -21,39 +22,13 @@ from tcodec.imagefiles.tags import (
 )
 from tcodec.imagefiles.tiff_tags import X_RESOLUTION, exif_tags, stated_resolution
 
-_NUMERIC_FIELDS = ("dpi", "gamma", "chromaticity", "aspect", "cicp")
 _GROUPS = (ExifTags.IFD.Exif, ExifTags.IFD.GPSInfo)
-# The keys that have a meaning in `Image.info`, and so are not filled from a text field.
-_RESERVED = frozenset(
-    {*vars(Metadata()), "comment", "transparency", "duration", "loop", "srgb", "background"}
-    | {"XML:com.adobe.xmp", "Raw profile type exif", "interlace", "bbox", "disposal", "blend"}
-)
-
-
-def to_info(metadata: Metadata) -> dict[str, Any]:
-    """What Pillow's own readers would put in `Image.info`."""
-    info = {text.keyword: text.text for text in metadata.text or ()}
-    fields: dict[str, Any] = {key: text for key, text in info.items() if key not in _RESERVED}
-    for name in ("icc_profile", "exif", "xmp", *_NUMERIC_FIELDS):
-        if (value := getattr(metadata, name)) is not None:
-            fields[name] = value
-    if metadata.comments:
-        fields["comment"] = b"\n".join(metadata.comments)
-    elif "comment" in info:
-        fields["comment"] = info["comment"]
-    if metadata.iptc or metadata.photoshop:
-        try:
-            resources = photoshop.read_resources(photoshop.to_blocks(metadata))
-        except ValueError:
-            resources = []
-        fields["photoshop"] = {resource.number: resource.data for resource in resources}
-    return fields
 
 
 def read_metadata(image: Image.Image, mode: Mode | None = None) -> Metadata:
     """The metadata in a loaded image's `info`, with any changes made through `getexif`."""
     info = image.info
-    fields: dict[str, Any] = {n: checked_numbers(n, info.get(n)) for n in _NUMERIC_FIELDS}
+    fields: dict[str, Any] = {n: checked_numbers(n, info.get(n)) for n in NUMERIC_FIELDS}
     if fields["dpi"] == (1, 1):  # what Pillow reports for a TIFF file that states none
         fields["dpi"] = None
     if "srgb" in info:  # overrides these two, and is what a file without them means

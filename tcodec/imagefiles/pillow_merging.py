@@ -10,12 +10,12 @@ from typing import Any
 
 from PIL import Image
 
-from tcodec.container.metadata import Metadata, Text
+from tcodec.container.metadata import EXIF_PREFIX, Metadata, Text
 from tcodec.imagefiles import ifd, tiff_tags
+from tcodec.imagefiles.pillow_images import to_info
 from tcodec.imagefiles.pillow_info import (
     descriptive_exif,
     has_position,
-    to_info,
     without_position,
 )
 from tcodec.imagefiles.readers.survey import Survey
@@ -59,11 +59,21 @@ def with_file_metadata(own: Metadata, image: Image.Image, found: Survey) -> Meta
     return _private(merged, file)
 
 
-def with_tiff_edits(file: Metadata, image: Image.Image) -> Metadata:
-    """The metadata of a TIFF file that we read ourselves, less what the caller has removed."""
+def with_tiff_edits(file: Metadata, image: Image.Image, unedited: Image.Image) -> Metadata:
+    """The metadata of a TIFF file that we read ourselves, with the caller's changes to its tags."""
     with suppress(AssertionError):  # Pillow's way to say that the file is closed
-        exif = tiff_tags.without_orientation(Metadata(exif=descriptive_exif(image))).exif
-        if tiff_tags.exif_tags(file).keys() - tiff_tags.exif_tags(Metadata(exif=exif)).keys():
+        before, after = (
+            tiff_tags.exif_tags(Metadata(exif=descriptive_exif(which)))
+            for which in (unedited, image)
+        )
+        # Pillow removes the orientation when it loads an image.
+        codes = (before.keys() | after.keys()) - {tiff_tags.ORIENTATION}
+        if changed := {code for code in codes if before.get(code) != after.get(code)}:
+            tags = {
+                code: tag for code, tag in tiff_tags.exif_tags(file).items() if code not in changed
+            }
+            tags |= {code: after[code] for code in changed & after.keys()}
+            exif = EXIF_PREFIX + ifd.to_block(tags, tiff_tags.byte_order(file)) if tags else None
             return _private(replace(file, exif=exif), file)
     return file
 

@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from typing import IO, Any
 
 import numpy as np
@@ -39,8 +40,11 @@ _ALL_THE_BITS = (
 )
 
 
-def read_pillow(image: Image.Image, every_frame: bool = True) -> SourceFile:
-    """All the frames of the image, or only the current one."""
+def read_pillow(image: Image.Image, every_frame: bool = True, as_shown: bool = False) -> SourceFile:
+    """All the frames of the image, or only the current one.
+
+    `as_shown` takes Pillow's samples even where they are not the file's.
+    """
     check_size(*image.size)
     if image.format is None:
         return SourceFile(_current_frame(image, Survey()), "")
@@ -51,7 +55,7 @@ def read_pillow(image: Image.Image, every_frame: bool = True) -> SourceFile:
         # Pillow knows nothing of a TIFF stack's axes or calibration.
         as_stack = frames > 1 and every_frame and image.format == "TIFF"
         misread = (every_frame or frames == 1) and _misreading(image, found)
-        if stream and (as_stack or misread) and _is_unchanged(image, stream):
+        if stream and not as_shown and (as_stack or misread) and _is_unchanged(image, stream):
             return _reread(image, stream)
     if frames > 1 and every_frame and (stack := getattr(image, "stack", None)):
         return SourceFile(stack, "TPD")
@@ -59,8 +63,8 @@ def read_pillow(image: Image.Image, every_frame: bool = True) -> SourceFile:
         metadata = with_file_metadata(read_metadata(image), image, found)
         with reading():
             seek(image, 0)
-        content = handover.animation(image, metadata, found.left_out)
-        return SourceFile(content, image.format, tuple(found.left_out))
+        animation = handover.animation(image, metadata, found.left_out)
+        return SourceFile(animation, image.format, tuple(found.left_out))
     if frames > 1 and _frame_of(image) == 0:
         others = counted(frames - 1, "further frame")
         found.omit(Part.IMAGE, f"{others}, which save_all=True would save")
@@ -151,12 +155,11 @@ def _survey(image: Any, stream: IO[bytes] | None) -> Survey:
 
 
 def _count_frames(image: Image.Image, found: Survey, stream: IO[bytes] | None) -> int:
-    try:
-        return count_frames(image, found)
-    except TcodecError:  # GIF and TIFF count on demand, and their file may have been closed
-        if stream is None:
-            raise
-        return count_frames(Image.open(stream), found)
+    # GIF and TIFF count by seeking, which would undo the caller's changes to pixels and tags.
+    if stream is not None and not found.still and image.format in ("GIF", "TIFF"):
+        with reading():
+            image = Image.open(stream)
+    return count_frames(image, found)
 
 
 def _misreading(image: Image.Image, found: Survey) -> str | None:
@@ -203,8 +206,12 @@ def _reread(image: Image.Image, stream: IO[bytes]) -> SourceFile:
         and (os.path.samestat(os.fstat(stream.fileno()), os.stat(name)))
     )
     source = readers.read(open_file(name) if same_file else io.BytesIO(stream.read()))
-    if not isinstance(picture := source.content, Picture) or image.format != "TIFF":
+    if image.format != "TIFF" or _frame_of(image) != 0:
         return source
-    return replace(
-        source, content=replace(picture, metadata=with_tiff_edits(picture.metadata, image))
-    )
+    with reading():
+        edit = partial(with_tiff_edits, image=image, unedited=Image.open(stream))
+    if isinstance(content := source.content, Picture):
+        return replace(source, content=replace(content, metadata=edit(content.metadata)))
+    first, *others = content.series
+    series = (replace(first, metadata=edit(first.metadata)), *others)
+    return replace(source, content=replace(content, series=series))

@@ -135,6 +135,17 @@ def turned(tags: Directory, orientation: int) -> Directory:
     return {other.get(code, code): tag for code, tag in tags.items()}
 
 
+def has_thumbnail(metadata: Metadata) -> bool:
+    """Whether EXIF has a second directory, which `exif_tags` does not read."""
+    block = (metadata.exif or b"").removeprefix(EXIF_PREFIX)
+    try:
+        reader = ifd.Reader(io.BytesIO(block))
+        link_at = reader.entries(reader.first)[1]
+    except ValueError:
+        return False
+    return any(block[link_at : link_at + 4])
+
+
 def kept_tags(metadata: Metadata) -> Directory:
     """The tags in the field `tiff_tags`."""
     try:
@@ -155,10 +166,10 @@ def to_directory(metadata: Metadata) -> Directory:
     tags = exif_tags(metadata)
     kept = kept_tags(metadata)
     kept.pop(ORIENTATION, None)  # of the source's samples, which have been turned since
-    tags = {code: tag for code, tag in tags.items() if code not in RESOLUTION} | kept
+    tags |= kept
     dpi = stated_resolution(kept).get("dpi")
     calibrated = X_RESOLUTION in kept and _same_dpi(dpi, metadata.dpi)
-    if not calibrated:
+    if not calibrated and (metadata.dpi or metadata.aspect or X_RESOLUTION in kept):
         tags = {code: tag for code, tag in tags.items() if code not in RESOLUTION}
         tags |= _resolution_tags(metadata.dpi, metadata.aspect)
     for code, (name, kind) in _OWN_FIELDS.items():

@@ -61,7 +61,7 @@ def _read(image: Image.Image, given: Mapping[str, Any], every_frame: bool) -> So
     info = image.info
     image.info = {**info, "transparency": key}
     try:
-        return read_pillow(image, every_frame)
+        return read_pillow(image, every_frame, as_shown=True)
     finally:
         image.info = info
 

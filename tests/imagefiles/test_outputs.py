@@ -98,3 +98,10 @@ def test_the_command_takes_a_quality_and_info_lists_the_metadata(files, tmp_path
         assert run(["info", path, "--json"]) == 0
         listed |= json.loads(capsys.readouterr().out)["metadata"]
     assert listed == {"text": ["Comment"], "png_chunks": ["prVt"], "comments": ["Dawn"]}
+
+
+def test_a_thumbnail_in_exif_is_named_when_tiff_drops_it(files):
+    exif = b"II*\0\x08\0\0\0" + b"\1\0\x0f\1\2\0\2\0\0\0A\0\0\0\x1a\0\0\0" + bytes(6)
+    with pytest.warns(LossWarning, match="thumbnail"):
+        back = files.decoded(files.encoded(files.saved("PNG", exif=exif)), ".tif")
+    assert files.page(back).tags.valueof(271) == "A"

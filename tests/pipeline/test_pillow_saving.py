@@ -155,3 +155,14 @@ def test_pillows_limit_on_pixels_does_not_apply_to_an_image_in_memory(image, mod
     expected = np.asarray(image.convert("RGBA") if mode == "PA" else image)
     monkeypatch.setattr(Image, "MAX_IMAGE_PIXELS", 4)
     assert np.array_equal(tcodec.decode(tcodec.encode(image, lossless=True)), expected)
+
+
+@pytest.mark.filterwarnings("ignore:Not stored")
+@pytest.mark.parametrize("name", ["GIF", "TIFF"])
+def test_changes_to_one_frame_of_many_are_saved(frames, name):
+    source = saved(frames[0], name, save_all=True, append_images=frames[1:], artist="A")
+    source.paste(0, (0, 0, 4, 4))
+    source.getexif().pop(315, None)
+    expected = source.tobytes()
+    back = saved(source)
+    assert (back.tobytes(), dict(back.getexif())) == (expected, {})

@@ -225,6 +225,8 @@ def _survey_trailer(found: Survey, data: bytes, segments: list[Segment]) -> None
             found.omit(Part.PREVIEW, "a preview", size)
         elif kind in _VIEW_TYPES or (main and (_frame(own) or main[:1])[1:] == main[1:]):
             views.append(size)
+            if any(segment.marker in (APP1, APP13, COMMENT) for segment in own):
+                found.omit(Part.METADATA, "the metadata of each view but the first")
         else:
             found.omit(Part.IMAGE, "a further image, such as a gain map or a depth map", size)
     trailer = b"".join([*rest, data[offset:]])

@@ -141,6 +141,12 @@ def _fits_a_mode(page: Any) -> bool:
     return not extra and (bits > 1 or colours == 1)
 
 
+def _white_is_zero(page: Any) -> bool:
+    """Without the tag, tifffile and Pillow assume so; but that is right only for a fax."""
+    stated = tiff_tags.PHOTOMETRIC in page.tags or page.bitspersample == 1
+    return stated and page.photometric == PHOTOMETRIC.MINISWHITE
+
+
 def _misread(file: tifffile.TiffFile, only_plane: Any, page: Any) -> str | None:
     if _is_camera_raw(file):
         return "shows a camera's preview, and not the sensor's samples"
@@ -153,7 +159,8 @@ def _misread(file: tifffile.TiffFile, only_plane: Any, page: Any) -> str | None:
         return "takes signed samples for unsigned ones, or the reverse"
     if EXTRASAMPLE.ASSOCALPHA in page.extrasamples:
         return "changes premultiplied samples"
-    if page.photometric == PHOTOMETRIC.MINISWHITE and bits not in (1, 8):
+    inverted_by_pillow = page.photometric == PHOTOMETRIC.MINISWHITE and bits in (1, 8)
+    if _white_is_zero(page) != inverted_by_pillow:
         return "shows the negative"
     if page.photometric != PHOTOMETRIC.PALETTE and bits not in (1, 8, 16, 32):
         return "rescales the samples, or forgets their depth"
@@ -250,7 +257,7 @@ def _interpreted(samples: np.ndarray, page: Any, stored: Directory, found: Surve
         found.fields["max_value"] = 2**bits - 1
     if EXTRASAMPLE.ASSOCALPHA in page.extrasamples:
         found.fields["premultiplied"] = True
-    if page.photometric == PHOTOMETRIC.MINISWHITE:
+    if _white_is_zero(page):
         stored[tiff_tags.PHOTOMETRIC] = Tag.of(ifd.SHORT, PHOTOMETRIC.MINISWHITE)
         samples[..., 0] ^= samples.dtype.type(2**bits - 1)
     picture = to_picture(samples)

@@ -3,6 +3,7 @@
 import io
 import json
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,8 @@ def write(picture: Picture, lost: list[str]) -> bytes:
     stored, tags = tiff_tags.kept_tags(metadata), tiff_tags.to_directory(metadata)
     if metadata.exif and not tiff_tags.exif_tags(metadata):
         lost.append("malformed EXIF")
+    elif tiff_tags.has_thumbnail(metadata):
+        lost.append("EXIF's thumbnail")
     if metadata.comments and tiff_tags.DESCRIPTION in tags:
         lost.append(LABELS["comments"])
     elif metadata.comments:
@@ -43,10 +46,22 @@ def write(picture: Picture, lost: list[str]) -> bytes:
     ):
         settings["compression"] = "zlib"
     stream = io.BytesIO()
-    order: Any = tiff_tags.byte_order(metadata)
-    tifffile.imwrite(stream, samples, byteorder=order, metadata=None, software=False, **settings)
+    _write_samples(stream, samples, tiff_tags.byte_order(metadata), settings)
     tiff_tags.replace_tags(stream, _true_of(samples, tags, stored, lost))
     return stream.getvalue()
+
+
+def _write_samples(
+    stream: io.BytesIO, samples: np.ndarray, order: Any, settings: dict[str, Any]
+) -> None:
+    write = partial(tifffile.imwrite, stream, byteorder=order, metadata=None, software=False)
+    if samples.dtype == bool or settings.keys() & {"bitspersample", "compression"}:
+        write(samples, **settings)
+        return
+    # Given the samples, tifffile would hold a further copy of them.
+    place: Any = write(shape=samples.shape, dtype=samples.dtype, returnoffset=True, **settings)
+    with stream.getbuffer() as buffer:
+        np.ndarray(samples.shape, samples.dtype.newbyteorder(order), buffer, place[0])[:] = samples
 
 
 def _samples(picture: Picture, stored: Directory) -> tuple[np.ndarray, dict[str, Any]]:

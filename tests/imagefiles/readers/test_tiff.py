@@ -199,3 +199,25 @@ def test_layers_and_tags_that_point_elsewhere_are_named(files):
         files.left_out(data)
         == "image: Photoshop's layers; metadata: TIFF tag 50740 (DNGPrivateData)"
     )
+
+
+@pytest.mark.parametrize("peak", [255, 65535])
+def test_grey_that_does_not_say_what_zero_is_stays_as_stored(files, peak):
+    samples = files.noise(8, 12, peak=peak)
+    data = files.tiff(samples).replace(
+        struct.pack("<HHI", 262, 3, 1), struct.pack("<HHI", 263, 3, 1)
+    )
+    assert np.array_equal(tcodec.decode(files.encoded(data)), samples)
+    assert np.array_equal(tcodec.decode(tcodec.encode(files.image(data), lossless=True)), samples)
+
+
+@pytest.mark.parametrize("shape", [(8, 12), (2, 8, 12)], ids=str)
+def test_edits_of_the_tags_hold_where_the_samples_are_read_again(files, shape):
+    samples, tags = files.noise(*shape).view(np.int8), [(315, "s", 0, "Zoe", True)]
+    image = files.image(files.tiff(samples, extratags=tags))
+    del image.getexif()[315]
+    image.getexif()[271] = "Camera"
+    stored = tcodec.encode(image, lossless=True)
+    assert np.array_equal(tcodec.decode(stored), samples)
+    back = files.page(files.decoded(stored, ".tif")).tags
+    assert (back.valueof(315), back.valueof(271)) == (None, "Camera")
