@@ -266,8 +266,3 @@ def is_within(path: str, folder: str) -> bool:
 
 def _by_name(listing: Iterable[os.DirEntry[str]]) -> list[os.DirEntry[str]]:
     return sorted(listing, key=lambda entry: entry.name)
-
-
-def find_files(folder: str | os.PathLike[str]) -> Iterator[Path]:
-    found = walk(folder, clutter=False, ordered=True)
-    return (Path(folder, each.name) for each in found if each.type == "file")

@@ -34,3 +34,32 @@ def test_a_pipe_is_written_to_and_not_replaced(tmp_path):
     write_atomically(pipe, b"data")
     assert os.read(reader, 10) == b"data"
     os.close(reader)
+
+
+def test_a_label_is_no_image_whatever_its_suffix(tmp_path):
+    files = {
+        "0.cls": b"7",
+        "0.boxes": b"1 2 3 4\n",
+        "a.pgm": b"P2 1 1 9 0",
+        "b.img": b"\x89PNG\x1a",
+    }
+    for name, data in files.items():
+        write_atomically(tmp_path / name, data)
+    assert [path.name for path in find_images(tmp_path)] == ["a.pgm", "b.img"]
+
+
+def test_folders_that_link_to_each_other_and_upwards_give_each_image_once(tmp_path):
+    write_atomically(tmp_path / "sibling.png", b"x")
+    for folder in "abcdef":
+        write_atomically(tmp_path / folder / f"{folder}.png", b"x")
+        for other in [*"abcdef", ""]:
+            (tmp_path / folder / f"to-{other}").symlink_to(tmp_path / other)
+    assert [path.stem for path in find_images(tmp_path / "a")] == [*"abcdef"]
+
+
+def test_a_folder_that_cannot_be_listed_is_left_for_its_reader_to_name(tmp_path, monkeypatch):
+    for name in "lost+found/a.png", "z.png":
+        write_atomically(tmp_path / name, b"x")
+    scandir = os.scandir
+    monkeypatch.setattr(os, "scandir", lambda path: scandir(path.replace("lost+", "gone")))
+    assert [path.name for path in find_images(tmp_path)] == ["lost+found", "z.png"]

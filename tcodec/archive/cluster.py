@@ -7,7 +7,7 @@ import uuid
 from concurrent.futures import CancelledError
 from typing import Any
 
-from tcodec.archive.job import Job, Outcome
+from tcodec.archive.job import Job, Outcome, Task
 from tcodec.archive.workers import Reply
 from tcodec.dictionary import Dictionary
 from tcodec.errors import MissingExtraError, TcodecError
@@ -48,7 +48,7 @@ class Cluster:
         self._address = address
         self._name = f"tcodec-{uuid.uuid4().hex}"
         self._parcels: list[str] = []
-        self._batches: dict[Future, list[str]] = {}
+        self._batches: dict[Future, list[Task]] = {}
         self._finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
         self._threads = 0
         self._counted = float("-inf")
@@ -63,13 +63,13 @@ class Cluster:
         self._recount()
         return len(self._batches) < _BATCHES_PER_THREAD * max(self._threads, 1)
 
-    def submit(self, names: list[str]) -> None:
+    def submit(self, tasks: list[Task]) -> None:
         key = f"tcodec-{uuid.uuid4().hex}"
         try:
-            future = self._client.submit(_work, _Batch(names, list(self._parcels)), key=key)
+            future = self._client.submit(_work, _Batch(tasks, list(self._parcels)), key=key)
         except (OSError, RuntimeError) as error:
             raise self._lost() from error
-        self._batches[future] = names
+        self._batches[future] = tasks
         future.add_done_callback(self._finished.put)
 
     def collect(self) -> Reply:
@@ -79,11 +79,11 @@ class Cluster:
                 break
             except queue.Empty:
                 self._recount()
-        names = self._batches.pop(future)
+        tasks = self._batches.pop(future)
         try:
-            return Reply(names, future.result())
+            return Reply(tasks, future.result())
         except KilledWorker:  # Dask has already tried the batch on several workers
-            return Reply(names, None)
+            return Reply(tasks, None)
         except (CancelledError, OSError) as error:
             raise self._lost() from error
         except Exception as error:
@@ -143,8 +143,8 @@ class Cluster:
 class _Batch:
     """A task's argument. Dask would search a bare list for the keys of other tasks."""
 
-    def __init__(self, names: list[str], parcels: list[str]) -> None:
-        self.names = names
+    def __init__(self, tasks: list[Task], parcels: list[str]) -> None:
+        self.tasks = tasks
         self.parcels = parcels
 
 
@@ -152,7 +152,7 @@ def _work(batch: _Batch) -> list[Outcome]:
     plugins: dict[str, Any] = get_worker().plugins
     job = plugins[batch.parcels[0]].content
     sent = [plugins[name].content for name in batch.parcels[1:] if name in plugins]
-    return job.work(batch.names, {each.id: each for each in sent}, _BATCH_SECONDS)
+    return job.work(batch.tasks, {each.id: each for each in sent}, _BATCH_SECONDS)
 
 
 def _unfit(error: Exception) -> TcodecError:

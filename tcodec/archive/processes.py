@@ -6,9 +6,10 @@ and its workers outlive a parent that is killed.
 
 import contextlib
 import multiprocessing
+import os
 import pickle
 import signal
-import sys
+import threading
 import warnings
 from dataclasses import dataclass
 from multiprocessing.connection import Connection, wait
@@ -16,10 +17,10 @@ from multiprocessing.process import BaseProcess
 
 from PIL import Image
 
-from tcodec.archive.job import Job
+from tcodec.archive.job import Job, Task, note_warning
 from tcodec.archive.workers import Reply
 from tcodec.dictionary import Dictionary
-from tcodec.errors import TcodecError
+from tcodec.errors import LossWarning, TcodecError
 
 # How long a worker stays on one batch. Longer spreads the cost of a message over more small files;
 # shorter gives smoother progress and a more even finish.
@@ -32,7 +33,7 @@ _READY = "ready"
 class _Worker:
     process: BaseProcess
     connection: Connection
-    batch: list[str]
+    batch: list[Task]
     ready: bool = False
     dictionaries: int = 0
 
@@ -49,12 +50,12 @@ class Processes:
     def has_room(self) -> bool:
         return sum(bool(worker.batch) for worker in self._workers) < self._count
 
-    def submit(self, names: list[str]) -> None:
+    def submit(self, tasks: list[Task]) -> None:
         worker = next((worker for worker in self._workers if not worker.batch), None)
         if worker is None:
-            self._workers.append(_start(names))
+            self._workers.append(_start(tasks))
         else:
-            worker.batch = names
+            worker.batch = tasks
             self._hand_over(worker)
 
     def collect(self) -> Reply:
@@ -69,10 +70,10 @@ class Processes:
                 self._bury(worker)
                 return Reply(worker.batch, None)
             if message != _READY:
-                names, worker.batch = worker.batch, []
+                tasks, worker.batch = worker.batch, []
                 self._workers.remove(worker)
                 self._workers.append(worker)  # last in line, so that every worker is heard
-                return Reply(names, message)
+                return Reply(tasks, message)
             worker.ready = True
             with contextlib.suppress(OSError):
                 worker.connection.send_bytes(self._job)
@@ -105,7 +106,7 @@ class Processes:
             )
 
 
-def _start(batch: list[str]) -> _Worker:
+def _start(batch: list[Task]) -> _Worker:
     # A forked child would inherit locks held by the progress bar's thread.
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
@@ -115,20 +116,25 @@ def _start(batch: list[str]) -> _Worker:
     return _Worker(process, ours, batch)
 
 
-def _warn(message: object, *_: object) -> None:
-    print(f"tcodec: {message}", file=sys.stderr)
+def _end_with_parent() -> None:
+    """A worker that finished its file after a kill could overwrite the next run's output."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
 
 
 def _serve(connection: Connection) -> None:
     """Work until the parent closes the pipe or dies."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
-    warnings.showwarning = _warn  # type: ignore[assignment]
+    warnings.showwarning = note_warning  # type: ignore[assignment]
     warnings.simplefilter("ignore", Image.DecompressionBombWarning)  # tcodec has its own limit
+    warnings.simplefilter("always", LossWarning)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
     sent: dict[bytes, Dictionary] = {}
     with contextlib.suppress(EOFError, ConnectionError):
         connection.send(_READY)
         job: Job = connection.recv()
         while True:
-            names, dictionaries = connection.recv()
+            tasks, dictionaries = connection.recv()
             sent.update((dictionary.id, dictionary) for dictionary in dictionaries)
-            connection.send(job.work(names, sent, _BATCH_SECONDS))
+            connection.send(job.work(tasks, sent, _BATCH_SECONDS))

@@ -50,6 +50,8 @@ class Record(NamedTuple):
     """Of the decoded image, as measured when it was encoded. Infinite if it is exact."""
     stored_hash: bytes = b""
     """The SHA-256 of the stored bytes. A pack does not return it, but checks it itself."""
+    left_out: str = ""
+    """What the source holds and its .tpd file does not. A pack stores such a file as it is."""
 
 
 def blocks(stream: IO[bytes]) -> Iterator[bytes]:

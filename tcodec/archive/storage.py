@@ -1,31 +1,32 @@
-"""A tree of files, on a local disk or behind an fsspec URL. Names in it are relative, with `/`."""
+"""A tree of files, on a local disk or behind a URL. Names in it are relative, with `/`."""
 
-import contextlib
-import io
 import os
 import posixpath
 import stat
+import tempfile
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from typing import Any, BinaryIO, NamedTuple
+from typing import IO, NamedTuple
 
-from tcodec.errors import MissingExtraError, OptionError
-from tcodec.files import is_clutter, write_atomically
+from tcodec import files
+from tcodec.errors import OptionError
+from tcodec.files import Found
 
-_PEEK_BYTES = 16384
+LOCK = ".tcodec-lock"
+_SPOOLED_BYTES = 32 << 20
+_LOCAL_PREFIXES = ("file://", "local://")
 
 
 class Status(NamedTuple):
+    """Of a plain file. Times are in nanoseconds. None stands for what a store does not keep."""
+
     size: int
-    modified: float | None
-
-
-class Found(NamedTuple):
-    """A file, or with `problem`, a folder that cannot be listed."""
-
-    name: str
-    problem: str = ""
+    modified: int | None = None
+    permissions: int | None = None
+    changed: int | None = None
+    """When the file was last written or renamed. Unlike `modified`, nobody can set this."""
 
 
 @dataclass(frozen=True)
@@ -34,170 +35,173 @@ class Tree(ABC):
 
     root: str
 
-    def locate(self, name: str) -> str:
-        return posixpath.join(self.root, name)
+    def locate(self, name: str = "") -> str:
+        """How to name a file to the user."""
+        return posixpath.join(self.root, name) if name else self.root
 
     @abstractmethod
-    def is_folder(self) -> bool: ...
+    def is_folder(self, name: str = "") -> bool: ...
 
     @abstractmethod
-    def create(self) -> None: ...
+    def walk(self, without: Collection[str] = ()) -> Iterator[Found]:
+        """Every entry, in no order but that a folder precedes what it holds.
 
-    @abstractmethod
-    def walk(self, without: "Tree") -> Iterator[Found]:
-        """Every file but clutter, in no order. `without` is left out if it is a subfolder."""
+        `without` holds the roots or paths of what is to be left out, should it lie in the tree.
+        """
 
     @abstractmethod
     def status(self, name: str) -> Status | None:
-        """None if there is no such file."""
+        """None if there is no plain file of this name."""
 
     @abstractmethod
-    def open(self, name: str, whole: bool = True) -> BinaryIO:
+    def open(self, name: str, whole: bool = True) -> IO[bytes]:
         """A seekable stream. `whole=False` says that only its start will be read."""
 
     @abstractmethod
-    def write(self, name: str, data: bytes) -> None:
-        """Make the file appear whole or not at all, along with the folders above it."""
+    def write(self, name: str, parts: Iterable[bytes], like: Status | None = None) -> None:
+        """Make the file appear whole or not at all, with the time and permissions of `like`."""
+
+    @abstractmethod
+    def remove(self, name: str) -> None: ...
+
+    @abstractmethod
+    def create(self) -> None:
+        """Make the top folder, or say why files cannot be stored here."""
+
+    @abstractmethod
+    def names_in(self, folder: str) -> list[str]: ...
+
+    def contains(self, other: "Tree") -> bool:
+        """Whether deleting this tree would delete `other`."""
+        return False
+
+    def folder_status(self, name: str) -> Status:
+        return Status(0)
+
+    def spool(self) -> IO[bytes]:
+        """A temporary stream for what may be written here later."""
+        return spool()
+
+    @contextmanager
+    def writing(self, waiting: Callable[[], object]) -> Iterator[bool]:
+        """Keeps other runs from writing here. Yields whether the last one was killed."""
+        self.create()
+        yield False
+
+    def require_folder(self) -> None:
+        if not self.is_folder():
+            raise OptionError(f"{self.locate()} is not a folder. Check the path.")
 
 
 def open_tree(place: str) -> Tree:
-    if place.startswith("file://") or "://" not in place:
-        return LocalTree(os.path.realpath(place.removeprefix("file://")))
+    path = local_path(place)
+    if path is not None:
+        return LocalTree(os.path.realpath(path))
+    from tcodec.archive.remote import RemoteTree
+
     return RemoteTree(place)
 
 
+def local_path(place: str) -> str | None:
+    """The path that a place stands for; None for a URL of another store."""
+    for prefix in _LOCAL_PREFIXES:
+        if place.startswith(prefix):
+            return place.removeprefix(prefix)
+    return None if "://" in place else place
+
+
+def spool(folder: str | None = None) -> IO[bytes]:
+    """A stream that moves from memory to a nameless file once it is large."""
+    return tempfile.SpooledTemporaryFile(_SPOOLED_BYTES, dir=folder, prefix=".")
+
+
 class LocalTree(Tree):
-    def is_folder(self) -> bool:
-        return os.path.isdir(self.root)
+    def is_folder(self, name: str = "") -> bool:
+        return os.path.isdir(self.locate(name))
 
-    def create(self) -> None:
-        os.makedirs(self.root, exist_ok=True)
-
-    def walk(self, without: Tree) -> Iterator[Found]:
-        return self._walk("", (self.root, without.root))
-
-    def _walk(self, folder: str, barred: tuple[str, ...]) -> Iterator[Found]:
-        # Unsorted, since sorting would hold a million names of one folder in memory.
-        try:
-            with os.scandir(self.locate(folder)) as listing:
-                for entry in listing:
-                    if is_clutter(entry.name):
-                        continue
-                    name = posixpath.join(folder, entry.name)
-                    if not _is_folder(entry):
-                        yield Found(name)
-                    elif (real := os.path.realpath(entry.path)) not in barred:  # links may loop
-                        yield from self._walk(name, (*barred, real))
-        except OSError as error:
-            yield Found(folder or ".", f"Cannot list this folder: {error.strerror}.")
+    def walk(self, without: Collection[str] = ()) -> Iterator[Found]:
+        return files.walk(self.root, [p for p in without if not files.is_within(self.root, p)])
 
     def status(self, name: str) -> Status | None:
         try:
             status = os.stat(self.locate(name))
         except (FileNotFoundError, NotADirectoryError):
             return None
-        if not stat.S_ISREG(status.st_mode):
-            return None
-        return Status(status.st_size, status.st_mtime)
+        return _status(status) if stat.S_ISREG(status.st_mode) else None
 
-    def open(self, name: str, whole: bool = True) -> BinaryIO:
+    def folder_status(self, name: str) -> Status:
+        return _status(os.stat(self.locate(name)))._replace(size=0)
+
+    def open(self, name: str, whole: bool = True) -> IO[bytes]:
         return open(self.locate(name), "rb")
 
-    def write(self, name: str, data: bytes) -> None:
-        write_atomically(self.locate(name), data)
+    def write(self, name: str, parts: Iterable[bytes], like: Status | None = None) -> None:
+        like = like or Status(0)
+        with files.replacing(self.locate(name), like.modified, like.permissions) as stream:
+            stream.writelines(parts)
 
-
-class RemoteTree(Tree):
-    def is_folder(self) -> bool:
-        system, root = self._connect()
-        return bool(system.isdir(root))
+    def remove(self, name: str) -> None:
+        os.unlink(self.locate(name))
 
     def create(self) -> None:
-        system, root = self._connect()
-        system.makedirs(root, exist_ok=True)
+        make_folder(self.root)
 
-    def walk(self, without: Tree) -> Iterator[Found]:
-        system, root = self._connect()
-        barred = without._connect() if isinstance(without, RemoteTree) else None
-        folders = [""]
-        while folders:
-            folder = folders.pop()
-            path = posixpath.join(root, folder).rstrip("/") or root
-            try:
-                listing = system.ls(path, detail=True)
-            except OSError as error:
-                yield Found(folder or ".", f"Cannot list this folder: {error}.")
-                continue
-            system.invalidate_cache(path)
-            for entry in listing:
-                child = entry["name"].rstrip("/")
-                # Object stores list a folder's own marker.
-                if child == path or is_clutter(posixpath.basename(child)):
-                    continue
-                name = posixpath.join(folder, posixpath.basename(child))
-                if entry["type"] != "directory":
-                    yield Found(name)
-                elif (system, child) != barred:
-                    folders.append(name)
+    def names_in(self, folder: str) -> list[str]:
+        return os.listdir(self.locate(folder))
 
-    def status(self, name: str) -> Status | None:
-        system, path = self._connect(name)
-        try:
-            facts = system.info(path)
-        except FileNotFoundError:
-            return None
-        if facts["type"] == "directory":
-            return None
-        try:
-            return Status(facts["size"] or 0, system.modified(path).timestamp())
-        except NotImplementedError:
-            return Status(facts["size"] or 0, None)
-
-    def open(self, name: str, whole: bool = True) -> BinaryIO:
-        system, path = self._connect(name)
-        if whole:
-            return io.BytesIO(system.cat_file(path))
-        return system.open(path, "rb", block_size=_PEEK_BYTES)
-
-    def write(self, name: str, data: bytes) -> None:
-        from fsspec import AbstractFileSystem
-
-        system, path = self._connect(name)
-        folder = posixpath.dirname(path)
-        temporary = posixpath.join(folder, f".{os.urandom(8).hex()}.tmp")
-        system.makedirs(folder, exist_ok=True)
-        try:
-            system.pipe_file(temporary, data)
-            if type(system).mv is AbstractFileSystem.mv:
-                # The same copy and delete, but `mv` would read "[1]" in a path as a pattern.
-                system.cp_file(temporary, path)
-                system.rm_file(temporary)
-            else:
-                system.mv(temporary, path)
-        except BaseException:
-            with contextlib.suppress(OSError):
-                system.rm_file(temporary)
-            raise
-
-    def _connect(self, name: str = "") -> tuple[Any, str]:
-        """The file system, which fsspec keeps between calls, and the path of `name` in it."""
-        try:
-            from fsspec.core import url_to_fs
-        except ImportError as error:
-            raise MissingExtraError(
-                "A URL needs fsspec. Install it with `pip install 'tcodec[cluster]'`."
-            ) from error
-        try:
-            system, root = url_to_fs(self.root)
-        except ImportError as error:
-            raise MissingExtraError(f"Cannot reach {self.root}: {error}.") from error
-        except ValueError as error:
-            raise OptionError(f"{error}. Give a folder, or a URL that fsspec knows.") from error
-        return system, posixpath.join(root, name) if name else root.rstrip("/") or root
-
-
-def _is_folder(entry: os.DirEntry[str]) -> bool:
-    try:
-        return entry.is_dir()
-    except OSError:  # a link that leads nowhere is this entry's problem, not the folder's
+    def contains(self, other: Tree) -> bool:
+        """By identity, not by name: a folder may be mounted in two places."""
+        path, name = other.root, "."
+        while isinstance(other, LocalTree) and name:
+            with suppress(OSError):
+                if os.path.samefile(path, self.root):
+                    return True
+            path, name = os.path.split(path)
         return False
+
+    def spool(self) -> IO[bytes]:
+        return spool(self.root)  # the system's temporary folder may be small, or in memory
+
+    @contextmanager
+    def writing(self, waiting: Callable[[], object]) -> Iterator[bool]:
+        self.create()
+        with locked(self.locate(LOCK), waiting) as killed:
+            if killed:
+                for name, type, _ in self.walk():
+                    if type == "file" and files.is_temporary(posixpath.basename(name)):
+                        self.remove(name)
+            yield killed
+
+
+def make_folder(path: str) -> None:
+    """Make a folder and those above it, so that they outlast a power cut."""
+    parents = []
+    above = path
+    while not os.path.exists(above):
+        parents.append(above := os.path.dirname(above))
+    try:
+        os.makedirs(path, exist_ok=True)
+    except OSError as error:
+        raise OptionError(
+            f"Cannot make the folder {path}: {error.strerror or error}. Choose another with -o."
+        ) from error
+    for parent in parents:
+        files.sync_folder(parent)
+
+
+@contextmanager
+def locked(path: str, waiting: Callable[[], object]) -> Iterator[bool]:
+    """Hold a lock file, waiting for it if need be. Yields whether another run had left it."""
+    left = os.path.exists(path)
+    with files.try_lock(path) as held:
+        if held:
+            yield left
+            return
+    waiting()
+    with files.try_lock(path, wait=True):
+        yield True
+
+
+def _status(status: os.stat_result) -> Status:
+    permissions = stat.S_IMODE(status.st_mode)
+    return Status(status.st_size, status.st_mtime_ns, permissions, status.st_ctime_ns)

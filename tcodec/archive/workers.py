@@ -2,14 +2,14 @@
 
 from typing import NamedTuple, Protocol
 
-from tcodec.archive.job import Outcome
+from tcodec.archive.job import Outcome, Task
 from tcodec.dictionary import Dictionary
 
 
 class Reply(NamedTuple):
     """The outcomes of the first files of a batch; None if its worker died."""
 
-    names: list[str]
+    tasks: list[Task]
     outcomes: list[Outcome] | None
 
 
@@ -17,7 +17,7 @@ class Workers(Protocol):
     def has_room(self) -> bool:
         """Whether another batch would soon be started."""
 
-    def submit(self, names: list[str]) -> None: ...
+    def submit(self, tasks: list[Task]) -> None: ...
 
     def collect(self) -> Reply:
         """Wait for any submitted batch."""

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import click
 
+from tcodec.archive.dictionaries import dictionary_beside
 from tcodec.cli import streams
 from tcodec.errors import OptionError
 from tcodec.imagefiles import outputs
@@ -27,6 +28,13 @@ def _index(text: str | None) -> tuple[int, ...] | None:
         return None if text is None else tuple(map(int, text.split(",")))
     except ValueError:
         raise OptionError(f"--index is {text!r}. Give a number from 0, or several: 3,1.") from None
+
+
+def checked_suffix(text: str | None) -> str | None:
+    if not text:
+        return None
+    conversion.check_suffix(suffix := "." + text.removeprefix("."))
+    return suffix
 
 
 @click.command("decode")
@@ -54,6 +62,7 @@ def command(
     suffix: str | None,
     quality: float | None,
     force: bool,
+    copy_others: bool,
     as_json: bool,
     threads: int | None,
     jobs: int | None,
@@ -63,9 +72,7 @@ def command(
 
     IN may be - for standard input. Stacks and CMYK become TIFF, and plain arrays .npy.
     """
-    if suffix:
-        suffix = "." + suffix.removeprefix(".")
-        conversion.check_suffix(suffix)
+    suffix = checked_suffix(suffix)
     options = DecodeOptions(
         dictionary, _region(region), suffix, threads, _index(index), reduce=reduce, quality=quality
     )
@@ -81,9 +88,11 @@ def command(
             jobs=jobs,
             scheduler=scheduler,
             force=force,
+            copy_others=copy_others,
             as_json=as_json,
         )
         return
+    options = replace(options, dictionary=dictionary or dictionary_beside(source))
     with streams.open_seekable(source) as stream:
         with streams.about(source):
             default = suffix or conversion.default_suffix(stream, options)

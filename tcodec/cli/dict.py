@@ -7,17 +7,20 @@ from pathlib import Path
 
 import click
 
-from tcodec.cli.streams import json_option, printable
-from tcodec.dictionary import registry, to_bytes
+from tcodec.archive.dictionaries import dictionaries_in, put_dictionary, warn_of_copy
+from tcodec.archive.storage import open_tree
+from tcodec.cli.folders import warn
+from tcodec.cli.streams import is_folder, json_option, printable
+from tcodec.dictionary import Dictionary, registry, to_bytes
 from tcodec.dictionary.file import SUFFIX
 from tcodec.dictionary.folder import file_stem
 from tcodec.dictionary.picture import banks, draw_atoms
-from tcodec.errors import OptionError
+from tcodec.errors import DictionaryError, OptionError
 from tcodec.files import write_atomically
 
 _dictionary = click.argument("spec", metavar="DICTIONARY")
 _force = click.option("-f", "--force", is_flag=True, help="Replace an existing file.")
-_OUTPUT = click.Path(path_type=Path)
+_OUTPUT = click.Path()  # text, since a Path drops the slash that marks a folder
 
 
 @click.group("dict")
@@ -61,7 +64,7 @@ def list_(as_json: bool) -> None:
 @click.option("-o", "--output", type=_OUTPUT, help="The PNG file.  [default: NAME@V-atoms.png]")
 @_force
 @json_option
-def show(spec: str, output: Path | None, force: bool, as_json: bool) -> None:
+def show(spec: str, output: str | None, force: bool, as_json: bool) -> None:
     """Check a dictionary, print its facts, and draw its atoms to a PNG file."""
     dictionary = registry.resolve(spec)
     found = banks(dictionary)
@@ -98,9 +101,23 @@ def show(spec: str, output: Path | None, force: bool, as_json: bool) -> None:
 @click.argument("file", type=click.Path(path_type=Path))
 @click.option("--name", help="Register it under this name, not its own.")
 def add(file: Path, name: str | None) -> None:
-    """Check a dictionary file and copy it into the registry."""
-    dictionary = registry.resolve(file)
-    added, is_new = registry.adopt(dictionary, name or dictionary.name or file.stem.split("@")[0])
+    """Check a dictionary and copy it into the registry, or mend a damaged copy there.
+
+    FILE is a .tpdict file, a .tpd file that embeds its dictionary, or a pack.
+    """
+    found = dictionaries_in(file)
+    if name and len(found) > 1:
+        raise OptionError(f"{file} holds {len(found)} dictionaries. Leave out --name.")
+    for dictionary in found:
+        mended = registry.mend(dictionary)
+        for entry in mended:
+            click.echo(printable(f"Mended {entry.label} (ID {dictionary.id.hex()})."))
+        if not mended or (name and all(entry.name != name for entry in mended)):
+            _adopt(dictionary, name or dictionary.name or file.stem.split("@")[0])
+
+
+def _adopt(dictionary: Dictionary, name: str) -> None:
+    added, is_new = registry.adopt(dictionary, name)
     described = f"{added.label} (ID {added.id.hex()})"
     if is_new:
         click.echo(f"Added {described} to {registry.folders()[0]}.")
@@ -113,14 +130,38 @@ def add(file: Path, name: str | None) -> None:
 @click.argument("file", type=_OUTPUT, required=False)
 @click.option("-o", "--output", type=_OUTPUT, help=f"File or folder.  [default: NAME@V{SUFFIX}]")
 @_force
-def export(spec: str, file: Path | None, output: Path | None, force: bool) -> None:
-    """Write a dictionary to a file, to keep with an archive or to add elsewhere."""
+def export(spec: str, file: str | None, output: str | None, force: bool) -> None:
+    """Write a dictionary to a file, to keep with an archive or to add elsewhere.
+
+    A folder that holds another dictionary of the same label then holds both.
+    """
     if file and output:
         raise OptionError("Give FILE or -o, not both.")
     dictionary = registry.resolve(spec)
-    path = _destination(file or output, file_stem(dictionary) + SUFFIX)
-    _write(path, to_bytes(dictionary), force)
-    click.echo(f"Wrote {dictionary.label} (ID {dictionary.id.hex()}) to {path}.")
+    place = file or output or ""
+    if not place or is_folder(place) or "://" in place:
+        tree = open_tree(place)
+        tree.create()
+        name = put_dictionary(tree, dictionary, warn)
+        path = tree.locate(name) if "://" in place else os.path.join(place, name)
+    else:
+        path = place
+        _refuse_to_orphan(path, dictionary, force)
+        _write(Path(path), to_bytes(dictionary), force)
+        warn_of_copy(dictionary, warn)
+    click.echo(printable(f"Wrote {dictionary.label} (ID {dictionary.id.hex()}) to {path}."))
+
+
+def _refuse_to_orphan(path: str, dictionary: Dictionary, force: bool) -> None:
+    try:
+        other = registry.resolve(Path(path))
+    except DictionaryError:
+        return
+    if other != dictionary and not force:
+        raise OptionError(
+            f"{path} holds another dictionary (ID {other.id.hex()}), and its files would no longer "
+            "open. Give -o the folder, which keeps both."
+        )
 
 
 @command.command()
@@ -143,10 +184,10 @@ def remove(spec: str, yes: bool) -> None:
     click.echo(f"Removed {entry.label}.")
 
 
-def _destination(given: Path | None, default: str) -> Path:
+def _destination(given: str | None, default: str) -> Path:
     if given is None:
         return Path(default)
-    return given / default if given.is_dir() else given
+    return Path(given, default) if is_folder(given) else Path(given)
 
 
 def _write(path: Path, data: bytes, force: bool) -> None:

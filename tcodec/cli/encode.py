@@ -30,6 +30,7 @@ def command(
     source: str,
     target: str | None,
     force: bool,
+    copy_others: bool,
     as_json: bool,
     jobs: int | None,
     scheduler: str | None,
@@ -52,6 +53,7 @@ def command(
             jobs=jobs,
             scheduler=scheduler,
             force=force,
+            copy_others=copy_others,
             as_json=as_json,
         )
         return

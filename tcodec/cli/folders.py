@@ -1,24 +1,35 @@
-"""`tcodec encode` and `tcodec decode`, when the input is a folder or a URL."""
+"""Running a job over a whole tree, and reporting on it: what four commands share."""
 
 import json
 import sys
 import time
-from dataclasses import asdict
+from collections import Counter
+from collections.abc import Callable
 from typing import Literal
 
 import click
 
-from tcodec.archive.conversions import Decoding, Encoding
-from tcodec.archive.driver import Totals, count_files, run_job
-from tcodec.archive.job import Job, Outcome
-from tcodec.archive.storage import LocalTree, open_tree
+from tcodec.archive.driver import Run
+from tcodec.archive.job import Outcome
+from tcodec.archive.storage import LocalTree, Tree, open_tree
 from tcodec.cli.progress import progress_bar
 from tcodec.cli.streams import STANDARD, printable
 from tcodec.errors import OptionError
+from tcodec.imagefiles.source_file import counted
 from tcodec.pipeline.options import DecodeOptions, EncodeOptions
 
-# Every failure goes to standard error; only the JSON report's list is cut, to bound its memory.
-_LISTED_FAILURES = 1000
+Verb = Literal["encode", "decode", "pack", "unpack"]
+
+# Only the JSON report's lists are cut, to bound its memory.
+LISTED = 1000
+# Whole archives are kept for one reason, so the first of them tell all.
+_SHOWN_KEPT = 20
+_STATES = ("converted", "copied", "skipped", "kept", "failed", "ignored")
+
+
+def warn(text: str) -> None:
+    # Unlike click.echo, this is redirected by the progress bar, to stay above it.
+    print(printable(f"tcodec: {text}"), file=sys.stderr)
 
 
 def run(
@@ -30,58 +41,113 @@ def run(
     jobs: int | None = None,
     scheduler: str | None = None,
     force: bool = False,
+    copy_others: bool = False,
     as_json: bool = False,
 ) -> None:
-    """Convert a tree and print the totals. Exits with status 1 if any file failed."""
+    """Convert a folder into a folder."""
+    from tcodec.archive.folders.decoding import decode_folder
+    from tcodec.archive.folders.encoding import encode_folder
+
     if not target or target == STANDARD:
         raise OptionError("A folder needs a folder to go to. Name it with -o.")
-    conversion = Encoding(options) if isinstance(options, EncodeOptions) else Decoding(options)
-    job = Job(conversion, open_tree(source), open_tree(target), force)
-    # Counting lists the tree a second time, which is cheap only on a local disk.
-    counted = sys.stderr.isatty() and isinstance(job.source, LocalTree)
-    failures: list[dict[str, str]] = []
-    started = time.monotonic()
-    with progress_bar(direction.capitalize(), count_files(job) if counted else None) as advance:
+    trees = open_tree(source), open_tree(target)
+
+    def work(run: Run) -> None:
+        if isinstance(options, EncodeOptions):
+            encode_folder(*trees, options, run, force, copy_others)
+        else:
+            decode_folder(*trees, options, run, force, copy_others)
+
+    run_and_report(direction, work, lambda: count_files(*trees), jobs, scheduler, as_json)
+
+
+def count_files(source: Tree, target: Tree) -> int | None:
+    """Counting lists the tree a second time, which is cheap only on a local disk."""
+    if not isinstance(source, LocalTree):
+        return None
+    return sum(found.type == "file" for found in source.walk(without=[target.root]))
+
+
+def run_and_report(
+    verb: Verb,
+    work: Callable[[Run], None],
+    count: Callable[[], int | None],
+    jobs: int | None,
+    scheduler: str | None,
+    as_json: bool,
+) -> None:
+    """Exits with status 1 if any file failed."""
+    totals, started = _Totals(verb), time.monotonic()
+    with progress_bar(verb.capitalize(), count() if sys.stderr.isatty() else None) as advance:
 
         def report(outcome: Outcome) -> None:
-            if outcome.state == "failed":
-                problem = " ".join(outcome.problem.splitlines())
-                line = printable(f"tcodec: {outcome.name}: {problem}")
-                print(line, file=sys.stderr)  # the bar redirects this, to keep it above itself
-                if len(failures) < _LISTED_FAILURES:
-                    failures.append({"file": outcome.name, "error": problem})
+            totals.add(outcome)
             advance()
 
-        totals = run_job(job, report, jobs, scheduler)
+        work(Run(report, warn, jobs, scheduler))
     seconds = time.monotonic() - started
-    if as_json:
-        saved = totals.source_bytes - totals.target_bytes
-        more = {"saved_bytes": saved, "seconds": round(seconds, 3), "failures": failures}
-        click.echo(json.dumps(asdict(totals) | more))
-    else:
-        click.echo(_summary(direction, totals, seconds))
-    if totals.failed:
+    click.echo(totals.as_json(seconds) if as_json else totals.summary(seconds))
+    if totals.counts["failed"]:
         raise click.exceptions.Exit(1)
 
 
-def _summary(direction: str, totals: Totals, seconds: float) -> str:
-    counts = [f"{direction.capitalize()}d {_files(totals.converted)} in {seconds:.1f} s"]
-    if totals.skipped:
-        counts.append(f"skipped {totals.skipped:,} already done (--force redoes them)")
-    if totals.failed:
-        counts.append(f"{totals.failed:,} failed")
-    if totals.ignored:
-        counts.append(f"passed over {_files(totals.ignored)} of other types")
-    text = "; ".join(counts) + "."
-    before, after = totals.source_bytes, totals.target_bytes
-    if before:
-        text += f"\n{before:,} bytes -> {after:,} bytes"
-        if direction == "encode":
-            change = f"{abs(before - after):,} bytes ({abs(before - after) / before:.1%})"
-            text += f": saved {change}" if after <= before else f": grew by {change}"
-        text += "."
-    return text
+class _Totals:
+    """The bytes are those of every file that the output now holds."""
 
+    def __init__(self, verb: Verb) -> None:
+        self.verb = verb
+        self.counts = Counter[str](dict.fromkeys(_STATES, 0))
+        self.before = self.after = 0
+        self.failures: list[dict[str, str]] = []
+        self.warnings: list[dict[str, str]] = []
 
-def _files(count: int) -> str:
-    return f"{count:,} file" + "s" * (count != 1)
+    def add(self, outcome: Outcome) -> None:
+        name, state = outcome.name, outcome.state
+        self.counts[state] += 1
+        self.before += outcome.source_bytes
+        self.after += outcome.target_bytes
+        message = " ".join(outcome.message.splitlines())
+        message = message or "Not converted, and left behind." * (state == "ignored")
+        if not message:
+            return
+        if state != "kept" or self.counts[state] <= _SHOWN_KEPT:
+            warn(f"{name}: {message}")
+        listed, key = (self.failures, "error") if state == "failed" else (self.warnings, "warning")
+        if len(listed) < LISTED:
+            listed.append({"file": name, key: message})
+
+    def as_json(self, seconds: float) -> str:
+        return json.dumps(
+            {
+                **self.counts,
+                "source_bytes": self.before,
+                "target_bytes": self.after,
+                "saved_bytes": self.before - self.after,
+                "seconds": round(seconds, 3),
+                "failures": self.failures,
+                "warnings": self.warnings,
+            }
+        )
+
+    def summary(self, seconds: float) -> str:
+        counts, encodes = self.counts, self.verb in ("encode", "pack")
+        copy = " (--copy-others copies files)" * (self.verb in ("encode", "decode"))
+        texts = {
+            "copied": "stored {} unchanged" if encodes else "restored {} unchanged",
+            "skipped": "skipped {} already done (--force redoes them)",
+            "kept": "kept {} as before, not as asked (--force replaces them)",
+            "ignored": "left {} behind" + copy,
+        }
+        done = f"{'Encoded' if encodes else 'Decoded'} {counted(counts['converted'], 'file')}"
+        parts = [f"{done} in {seconds:.1f} s"]
+        parts += [t.format(counted(counts[s], "file")) for s, t in texts.items() if counts[s]]
+        parts += [f"{counts['failed']:,} failed"] * bool(counts["failed"])
+        text = "; ".join(parts) + "."
+        before, after = self.before, self.after
+        if before:
+            text += f"\n{before:,} bytes -> {after:,} bytes"
+            if encodes:
+                change = f"{abs(before - after):,} bytes ({abs(before - after) / before:.1%})"
+                text += f": saved {change}" if after <= before else f": grew by {change}"
+            text += "."
+        return text

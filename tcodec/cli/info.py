@@ -2,11 +2,14 @@
 
 import json
 import os
+from collections.abc import Mapping
 from typing import Any
 
 import click
 
 from tcodec import api
+from tcodec.archive.packs.shards import is_pack
+from tcodec.archive.packs.summary import summarize
 from tcodec.cli import streams
 from tcodec.imagefiles.tags import orientation
 
@@ -17,7 +20,10 @@ _LONGEST_COMMENT = 80
 @click.argument("source", metavar="FILE")
 @streams.json_option
 def command(source: str, as_json: bool) -> None:
-    """Describe a .tpd file, and name the dictionary that it needs."""
+    """Describe a .tpd file or a pack, and name the dictionary that it needs."""
+    if is_pack(source):
+        _describe_pack(source, as_json)
+        return
     data = streams.read(source) if not os.path.isfile(source) else source
     with streams.about(source):
         info = api.info(data)
@@ -44,6 +50,21 @@ def command(source: str, as_json: bool) -> None:
         "dictionary": _dictionary(info),
         **metadata,
     }
+    _show(lines)
+
+
+def _describe_pack(source: str, as_json: bool) -> None:
+    facts = summarize(source)
+    if as_json:
+        click.echo(json.dumps(facts))
+        return
+    facts["coding"] = ", ".join(f"{how} ({count:,})" for how, count in facts["coding"].items())
+    facts["dictionaries"] = ", ".join(facts["dictionaries"])
+    shown = {name: value for name, value in facts.items() if value or name == "images"}
+    _show({name: f"{value:,}" if type(value) is int else value for name, value in shown.items()})
+
+
+def _show(lines: Mapping[str, object]) -> None:
     width = max(map(len, lines))
     for name, value in lines.items():
         click.echo(streams.printable(f"{name.replace('_', ' '):{width}}  {value}"))

@@ -11,7 +11,19 @@ from PIL import Image
 
 from tcodec import errors
 
-COMMANDS = ("encode", "decode", "info", "verify", "train", "dict", "eval", "deblur", "reproduce")
+COMMANDS = (
+    "encode",
+    "decode",
+    "pack",
+    "unpack",
+    "info",
+    "verify",
+    "train",
+    "dict",
+    "eval",
+    "deblur",
+    "reproduce",
+)
 
 FAILED = 1
 USAGE = 2

@@ -30,6 +30,9 @@ def conversion_options(command: Command) -> Command:
         click.argument("source", metavar="IN"),
         click.option("-o", "--output", "target", metavar="OUT", help="A file, a folder, or -."),
         click.option("-f", "--force", is_flag=True, help="Replace files that exist."),
+        click.option(
+            "--copy-others", is_flag=True, help="For a folder: copy what is not converted."
+        ),
         json_option,
         click.option("--threads", type=int, help="For one image.  [default: all cores]"),
         click.option(

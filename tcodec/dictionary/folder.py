@@ -74,15 +74,18 @@ def load_file(path: str) -> Dictionary:
     return _load_file(path, _stamp(path))
 
 
-def find_beside(path: str | os.PathLike[str], id: bytes) -> Dictionary | None:
-    """The dictionary with this ID that an archive holds: in `path`, or in a folder above it."""
+def find_beside(path: str | os.PathLike[str], id: bytes, top: str = "") -> Dictionary | None:
+    """The dictionary with this ID that an archive holds: in `path`, or in a folder above it.
+
+    The search ends with the folder `top`, if that is given.
+    """
     folder, name = os.path.abspath(path), "."
     while name:
         for entry in list_folder(folder):
             if entry.id == id:
                 with contextlib.suppress(DictionaryError):
                     return entry.load()
-        folder, name = os.path.split(folder)
+        folder, name = ("", "") if folder == top else os.path.split(folder)
     return None
 
 

@@ -1,34 +1,26 @@
-"""A conversion that does what each file says. Workers import it, so it is a module of its own."""
+"""A job that does what each file says. Workers import it, so it is a module of its own."""
 
 import os
 import signal
 import time
 from pathlib import Path
 
-from tcodec.archive.job import DictionaryWanted
+from tcodec.archive.job import DictionaryWanted, Job, Outcome
 
 
-class Scripted:
-    """Writes the worker's process ID; `log` gets that ID each time a worker receives the job."""
+class Scripted(Job):
+    """Writes the worker's process ID to `out`; `log` gets that ID each time a worker is sent it."""
 
-    replaces_stale = True
-
-    def __init__(self, log):
-        self.log = Path(log)
+    def __init__(self, folder):
+        self.folder = Path(folder)
 
     def __setstate__(self, state):
         vars(self).update(state)
-        with self.log.open("a") as stream:
+        with (self.folder / "log").open("a") as stream:
             print(os.getpid(), file=stream)
 
-    def accepts(self, name):
-        return True
-
-    def output_name(self, name, source):
-        return name
-
-    def convert(self, stream, sent):
-        order, _, argument = stream.read().decode().partition(" ")
+    def process(self, task, sent):
+        order, _, argument = (self.folder / "in" / task.name).read_text().partition(" ")
         if order == "raise":
             raise ZeroDivisionError("as told")
         if order == "sleep":
@@ -39,4 +31,5 @@ class Scripted:
             if argument:
                 Path(argument).touch()
             os.kill(os.getpid(), signal.SIGKILL)
-        return b"%d" % os.getpid()
+        (self.folder / "out" / task.name).write_text(str(os.getpid()))
+        return Outcome(task.name, "converted")

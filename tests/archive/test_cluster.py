@@ -10,7 +10,6 @@ import pytest
 from PIL import Image
 
 import tcodec
-from tcodec.archive.driver import run_job
 from tcodec.cli.main import run
 from tcodec.dictionary import Dictionary, add
 from tcodec.errors import TcodecError
@@ -41,9 +40,8 @@ def client(scripted, tmp_path_factory):
         yield client
 
 
-def test_each_worker_gets_the_job_once_and_none_keeps_it(client, job_of, tmp_path):
-    job = job_of(["sleep 0.01"] * 60)
-    assert run_job(job, lambda _: None, scheduler=client.scheduler.address).converted == 60
+def test_each_worker_gets_the_job_once_and_none_keeps_it(client, run_orders, tmp_path):
+    assert len(run_orders(["sleep 0.01"] * 60, scheduler=client.scheduler.address)) == 60
     workers = sorted(map(str, client.run(os.getpid).values()))
     assert {path.read_text() for path in (tmp_path / "out").iterdir()} == set(workers)
     assert sorted((tmp_path / "log").read_text().split()) == workers
@@ -71,47 +69,69 @@ def test_a_tree_round_trips_with_a_dictionary_that_the_workers_lack(client, tmp_
             np.testing.assert_array_equal(image, tcodec.decode(data))
 
 
-def test_no_file_is_lost_when_a_worker_dies(client, job_of, tmp_path):
+def test_workers_write_shards_that_open_as_one_and_are_updated(
+    client, tcodec_json, save, own_dictionary, private_registry
+):
+    pack = f"pack in -o data.tpk --dictionary own --scheduler {client.scheduler.address}"
+    names = [f"deep/{number:02}.png" for number in range(12)]
+    for seed, name in enumerate(names):
+        save(f"in/{name}", seed)
+    Path("in/labels.csv").write_text("a,b")
+    assert tcodec_json(pack)["converted"] == 12
+    assert len(list(Path("data.tpk").glob("*.tpk"))) > 1
+    save(f"in/{names[0]}", 40)
+    save("in/new.png", 41)
+    totals = tcodec_json(pack)
+    assert (totals["converted"], totals["skipped"]) == (2, 12)
+    assert not list(Path("data.tpk").glob(".*"))
+    (private_registry / "own@1.tpdict").unlink()
+    with tcodec.Pack("data.tpk") as whole:
+        assert sorted(whole.names) == [*names, "new.png"]
+        assert whole.read("labels.csv") == b"a,b"
+    parts = [image for path in Path("data.tpk").iterdir() for image in tcodec.Pack(path)]
+    assert len(parts) == 13
+    assert tcodec_json("verify data.tpk --against in")["may_delete"]
+
+
+def test_no_file_is_lost_when_a_worker_dies(client, run_orders, tmp_path):
     before = set(client.run(os.getpid).values())
-    outcomes = []
-    job = job_of([f"die-once {tmp_path / 'died'}"] + ["sleep 0.01"] * 40)
-    totals = run_job(job, outcomes.append, scheduler=client.scheduler.address)
-    assert (totals.converted + totals.skipped, totals.failed) == (41, 0)
+    orders = [f"die-once {tmp_path / 'died'}"] + ["sleep 0.01"] * 40
+    outcomes = run_orders(orders, scheduler=client.scheduler.address)
+    assert [outcome.state for outcome in outcomes] == ["converted"] * 41
     assert sorted(outcome.name for outcome in outcomes) == sorted(os.listdir(tmp_path / "out"))
     client.wait_for_workers(2, timeout=60)
     assert len(before & set(client.run(os.getpid).values())) == 1
 
 
-def test_a_file_that_kills_every_worker_is_reported(client, job_of):
-    outcomes = []
-    totals = run_job(job_of(["die", ""]), outcomes.append, scheduler=client.scheduler.address)
-    assert totals.converted + totals.skipped == 1
-    assert [outcome.name for outcome in outcomes if "died twice" in outcome.problem] == ["0"]
+def test_a_file_that_kills_every_worker_is_reported(client, run_orders):
+    outcomes = run_orders(["die", ""], scheduler=client.scheduler.address)
+    assert sorted(outcome.state for outcome in outcomes) == ["converted", "failed"]
+    assert [outcome.name for outcome in outcomes if "died twice" in outcome.message] == ["0"]
 
 
-def test_a_cluster_without_workers_is_given_up(job_of, monkeypatch):
+def test_a_cluster_without_workers_is_given_up(run_orders, monkeypatch):
     monkeypatch.setattr("tcodec.archive.cluster._PATIENCE_SECONDS", 0.05)
     monkeypatch.setattr("tcodec.archive.cluster._RECOUNT_SECONDS", 0.02)
     with (
         distributed.LocalCluster(n_workers=0, **LOOPBACK) as cluster,
         pytest.raises(TcodecError, match="no worker"),
     ):
-        run_job(job_of([""]), lambda _: None, scheduler=cluster.scheduler_address)
+        run_orders([""], scheduler=cluster.scheduler_address)
 
 
-def test_a_scheduler_that_goes_away_ends_the_job(job_of):
+def test_a_scheduler_that_goes_away_ends_the_job(run_orders):
     options = {"n_workers": 1, "threads_per_worker": 1, "processes": False, "protocol": "tcp"}
     with (
         dask.config.set({"distributed.comm.timeouts.connect": "0.5s"}),
         distributed.LocalCluster(**options, **LOOPBACK) as cluster,
         pytest.raises(TcodecError, match="went away"),
     ):
-        run_job(job_of([""] * 50), lambda _: cluster.close(), scheduler=cluster.scheduler_address)
+        run_orders([""] * 50, lambda _: cluster.close(), scheduler=cluster.scheduler_address)
 
 
-def test_an_address_without_a_scheduler_is_named(job_of):
+def test_an_address_without_a_scheduler_is_named(run_orders):
     with socket.socket() as closed, dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
         closed.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
         with pytest.raises(TcodecError, match=f"Cannot reach a Dask scheduler at {address}"):
-            run_job(job_of([""]), lambda _: None, scheduler=address)
+            run_orders([""], scheduler=address)

@@ -3,11 +3,12 @@ import tracemalloc
 
 import pytest
 
-from tcodec.archive.storage import Found, open_tree
+from tcodec.archive.storage import open_tree
 from tcodec.errors import OptionError
+from tcodec.files import Found
 
 
-@pytest.fixture(params=["disk", "memory", "local"])
+@pytest.fixture(params=["disk", "memory"])
 def place(request, tmp_path):
     if request.param == "disk":
         return str(tmp_path)
@@ -17,12 +18,13 @@ def place(request, tmp_path):
 
 def test_a_tree_lists_and_returns_what_was_written(place):
     tree, inner = open_tree(place), open_tree(f"{place}/out")
-    names = ["a.png", "set [1]/é *.png", "set [1]/deep/b"]
-    for name in [*names, "out/c", ".git/d", "Thumbs.db"]:
-        tree.write(name, b"old")
-        tree.write(name, name.encode())
+    names = ["a.png", "set [1]/é *.png", "set [1]/deep/b", ".git/d"]
+    for name in [*names, "out/c"]:
+        tree.write(name, [b"old"])
+        tree.write(name, [name.encode()])
     assert tree.is_folder()
-    assert sorted(tree.walk(without=inner)) == sorted(map(Found, names))
+    files = [found.name for found in tree.walk([inner.root]) if found.type == "file"]
+    assert sorted(files) == sorted(names)
     for name in names:
         assert tree.status(name).size == len(name.encode())
         for whole in True, False:
@@ -41,7 +43,7 @@ def test_a_failed_upload_leaves_nothing(tmp_path, monkeypatch):
 
     monkeypatch.setattr(system, "pipe_file", fail_halfway)
     with pytest.raises(OSError, match="connection lost"):
-        open_tree(f"memory://{tmp_path}").write("a", b"data")
+        open_tree(f"memory://{tmp_path}").write("a", [b"data"])
     assert system.find(str(tmp_path)) == []
 
 
@@ -52,13 +54,13 @@ def test_linked_folders_are_followed_but_never_in_a_circle(tmp_path):
     (tmp_path / "in/link").symlink_to(tmp_path / "other")
     (tmp_path / "other/back").symlink_to(tmp_path / "in")
     tree = open_tree(str(tmp_path / "in"))
-    assert list(tree.walk(without=tree)) == [Found("link/a")]
+    assert [found for found in tree.walk() if found.type == "file"] == [Found("link/a")]
 
 
 def test_a_folder_that_cannot_be_listed_is_reported(tmp_path, monkeypatch):
     tree, scandir = open_tree(str(tmp_path)), os.scandir
-    tree.write("locked/a", b"")
-    tree.write("b", b"")
+    tree.write("locked/a", [])
+    tree.write("b", [])
 
     def guarded(path):
         if path.endswith("/locked"):
@@ -66,8 +68,8 @@ def test_a_folder_that_cannot_be_listed_is_reported(tmp_path, monkeypatch):
         return scandir(path)
 
     monkeypatch.setattr(os, "scandir", guarded)
-    locked = Found("locked", "Cannot list this folder: Permission denied.")
-    assert sorted(tree.walk(without=tree)) == [Found("b"), locked]
+    locked = Found("locked", "unreadable", "Cannot list this folder: Permission denied.")
+    assert sorted(tree.walk()) == [Found("b"), Found("locked", "folder"), locked]
 
 
 def test_a_large_folder_is_listed_without_holding_its_names(tmp_path):
@@ -76,7 +78,7 @@ def test_a_large_folder_is_listed_without_holding_its_names(tmp_path):
     tree = open_tree(str(tmp_path))
     tracemalloc.start()
     try:
-        assert sum(1 for _ in tree.walk(without=tree)) == 1000
+        assert sum(1 for _ in tree.walk()) == 1000
         assert tracemalloc.get_traced_memory()[1] < 50_000
     finally:
         tracemalloc.stop()

@@ -1,11 +1,13 @@
 import io
 import json
 import os
+from pathlib import Path
 
 import numpy as np
 import pytest
 from PIL import Image
 
+import tcodec
 from tcodec.cli.main import run
 from tcodec.dictionary import Dictionary, add, resolve, to_bytes
 
@@ -98,3 +100,51 @@ def test_remove_does_not_guess_the_version(private_registry, capsys):
     assert "faces@1, faces@2" in capsys.readouterr().err
     assert run(["dict", "remove", "faces@1", "--yes"]) == 0
     assert os.listdir(private_registry) == ["faces@2.tpdict"]
+
+
+def test_export_makes_the_folder_and_keeps_two_dictionaries_of_one_label(tmp_path):
+    both = [sample(seed, name="faces", version=1) for seed in range(2)]
+    for number, dictionary in enumerate(both * 2):
+        (path := tmp_path / f"{number}.tpdict").write_bytes(to_bytes(dictionary))
+        assert run(["dict", "export", str(path), "-o", "archive/", "--force"]) == 0
+    assert sorted(resolve(path).id for path in Path("archive").iterdir()) == sorted(
+        dictionary.id for dictionary in both
+    )
+
+
+@pytest.mark.parametrize("place", [0, 12, 30, -5, None])
+def test_a_backup_mends_a_damaged_dictionary_under_its_label(place, private_registry):
+    first, second = add(sample(0), "faces"), add(sample(1), "faces")
+    assert run(["dict", "export", "faces@1", "-o", "backup"]) == 0
+    data = bytearray(to_bytes(first))
+    if place is not None:
+        data[place] ^= 1
+    (private_registry / "faces@1.tpdict").write_bytes(b"" if place is None else data)
+    assert run(["dict", "add", "backup"]) == 0
+    assert (resolve("faces@1"), resolve("faces")) == (first, second)
+    assert len(list(private_registry.glob("[!.]*"))) == 2
+
+
+def test_a_damaged_dictionary_is_not_replaced_by_another_of_its_label(private_registry):
+    add(sample(0), "faces")
+    path = private_registry / "faces@1.tpdict"
+    path.write_bytes(damaged := path.read_bytes()[:-3] + b"bad")
+    Path("other").write_bytes(to_bytes(sample(1, name="faces", version=1)))
+    assert run(["dict", "add", "other"]) == 0
+    assert path.read_bytes() == damaged
+
+
+def test_add_takes_the_dictionary_that_a_file_embeds(foreign_dictionary, photograph, capsys):
+    for name, embeds in ("with.tpd", True), ("without.tpd", False):
+        data = tcodec.encode(photograph, 1, dictionary=foreign_dictionary, embed_dictionary=embeds)
+        Path(name).write_bytes(data)
+    assert run(["dict", "add", "without.tpd"]) == 4
+    assert run(["dict", "add", "with.tpd"]) == 0
+    assert resolve("foreign@1") == resolve(foreign_dictionary)
+
+
+def test_admm_finds_out_first_that_it_cannot_store_its_result(monkeypatch, capsys):
+    Path("file").touch()
+    monkeypatch.setenv("TCODEC_REGISTRY", "file/registry")
+    assert run(["train", "no-such-folder", "--name", "a", "--method", "admm"]) == 4
+    assert "Cannot write to the registry" in capsys.readouterr().err

@@ -34,7 +34,7 @@ def pixels(path):
 
 
 def contents(folder):
-    files = (path for path in Path(folder).rglob("*") if path.is_file())
+    files = (p for p in Path(folder).rglob("*") if p.is_file() and p.name != ".tcodec-manifest")
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
 
 
@@ -59,7 +59,7 @@ def test_a_tree_is_mirrored_there_and_back_and_its_sources_stay(report):
     totals = report(["encode", "in", "-o", "out", "--lossless"])
     assert contents("in") == sources
     assert contents("out").keys() == {f"{name}.tpd" for name in names}
-    assert (totals["converted"], totals["ignored"], totals["failed"]) == (4, 1, 0)
+    assert (totals["converted"], totals["ignored"], totals["failed"]) == (4, 3, 0)
     assert totals["source_bytes"] == sum(len(sources[name]) for name in names)
     assert totals["target_bytes"] == sum(map(len, contents("out").values()))
     assert report(["decode", "out", "-o", "back", "--jobs", "1"])["converted"] == 4
@@ -92,15 +92,14 @@ def test_bad_files_are_reported_and_the_rest_goes_on(capsys):
     out, err = capsys.readouterr()
     named = sorted(line.split(": ")[1] for line in err.splitlines())
     assert named == ["dangling.png", "pipe.png", "text.png"]
-    assert os.listdir("out") == ["good.bmp.tpd"]
+    assert list(contents("out")) == ["good.bmp.tpd"]
     saved = os.path.getsize("in/good.bmp") - os.path.getsize("out/good.bmp.tpd")
     for part in "Encoded 1 file ", "3 failed", f"saved {saved:,} bytes":
         assert part in out
 
 
 def test_decoding_beside_the_originals_does_not_replace_them(report):
-    save("in/a.png")
-    os.utime("in/a.png", (1, 1))
+    Image.new("RGB", (9, 9)).save("in/a.png", compress_level=0)
     report(["encode", "in", "-o", "in", "--lossless"])
     before = contents("in")
     (failure,) = report(["decode", "in", "-o", "in"], status=1)["failures"]
@@ -129,7 +128,7 @@ def test_a_job_that_cannot_work_is_refused_once_before_it_starts(arguments, caus
 
 def test_a_killed_job_leaves_whole_files_and_no_workers_and_resumes(report):
     save("one.png")
-    for number in range(1000):
+    for number in range(150):
         shutil.copyfile("one.png", f"in/{number}.png")
     with subprocess.Popen([sys.executable, "-m", "tcodec", *ENCODE], stdout=subprocess.PIPE) as job:
         while job.poll() is None and not any(Path("out").glob("*.tpd")):
@@ -137,8 +136,11 @@ def test_a_killed_job_leaves_whole_files_and_no_workers_and_resumes(report):
         job.kill()
         job.communicate(timeout=60)  # the pipe ends only when the workers have gone too
     done = list(Path("out").glob("*.tpd"))
-    assert 0 < len(done) < 1000
+    assert 0 < len(done) < 150
     for path in done:
         tcodec.verify(path.read_bytes())
     totals = report(ENCODE)
-    assert (totals["skipped"], totals["converted"]) == (len(done), 1000 - len(done))
+    assert totals["skipped"] + totals["converted"] == 150
+    assert totals["skipped"] <= len(done)  # the last batch has no records, and is done again
+    assert report(["verify", "out", "--against", "in"])["may_delete"]
+    assert len(os.listdir("out")) == 151

@@ -1,6 +1,5 @@
 """`tcodec.Pack`: a pack as a sequence of arrays."""
 
-import io
 import operator
 import os
 from collections.abc import Iterable, Iterator, Sequence
@@ -13,9 +12,11 @@ from tcodec.archive import images
 from tcodec.archive.packs.shards import Member, Shards
 from tcodec.archive.records import Kind
 from tcodec.errors import OptionError, TcodecError
+from tcodec.pipeline import decoder
 from tcodec.pipeline.options import thread_count
 
 _NAMES_AT_ONCE = 4096
+_NAME = str | os.PathLike
 
 
 class Names(Sequence[str]):
@@ -97,14 +98,27 @@ class Pack:
 
     def __getitem__(self, key: SupportsIndex | str) -> np.ndarray:
         """One image, decoded on one thread, which leaves the cores to a loader's workers."""
-        return self._decode(*self._fetch(key), threads=1)
+        return self._decode(*self._fetch(key))
 
     def batch(self, keys: Iterable[SupportsIndex | str]) -> list[np.ndarray]:
         """The images with these numbers or names, decoded on all cores."""
         if isinstance(keys, str):
             raise OptionError(f"batch takes a list of numbers or names. Give [{keys!r}].")
-        with ThreadPoolExecutor(thread_count(None)) as pool:
-            return list(pool.map(self.__getitem__, keys))
+        count = len(self)
+        wanted = [key if isinstance(key, _NAME) else _number(key, count) for key in keys]
+        numbered = self._shards.images(key for key in wanted if isinstance(key, int))
+        stored = [numbered[key] if isinstance(key, int) else self._fetch(key) for key in wanted]
+        pictures = [data for _, data in stored if images.is_picture(data)]
+        try:
+            decoded = iter(decoder.decode_batch(pictures, self._shards.dictionary))
+        except TcodecError:  # one by one, which names the member
+            return [self._decode(*each) for each in stored]
+        if len(pictures) == len(stored):
+            return list(decoded)
+        with ThreadPoolExecutor(thread_count(None)) as pool:  # stacks, and other formats
+            others = [each for each in stored if not images.is_picture(each[1])]
+            rest = pool.map(lambda each: self._decode(*each), others)
+            return [next(decoded if images.is_picture(data) else rest) for _, data in stored]
 
     def read(self, name: str) -> bytes:
         """The stored bytes of any file: a .tpd file if it was encoded, and otherwise its own."""
@@ -114,7 +128,7 @@ class Pack:
         return member.read()
 
     def _fetch(self, key: SupportsIndex | str) -> tuple[Member, bytes]:
-        if not isinstance(key, str | os.PathLike):
+        if not isinstance(key, _NAME):
             return self._shards.image(_number(key, len(self)))
         member = self._shards.find(os.fspath(key))
         data = member.read() if member else b""  # first, since damage may have changed its kind
@@ -123,13 +137,11 @@ class Pack:
             raise KeyError(f"{self._shards.path} holds no image {key!r}{way_out}")
         return member, data
 
-    def _decode(self, member: Member, data: bytes, threads: int) -> np.ndarray:
+    def _decode(self, member: Member, data: bytes) -> np.ndarray:
         try:
-            if member.row.kind == Kind.IMAGE and not images.is_tpd(data):
-                return images.source_array(io.BytesIO(data))
-            needed = images.needed_dictionary(io.BytesIO(data))
-            dictionary = self._shards.dictionary(needed) if needed else None
-            return images.decode_array(data, dictionary, threads)
+            if images.is_picture(data):
+                return decoder.decode_array(data, None, self._shards.dictionary, 1)
+            return images.other_array(data, self._shards.dictionary)
         except TcodecError as error:
             raise type(error)(f"{member.record.name}: {error}") from error
 

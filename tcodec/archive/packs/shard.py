@@ -16,15 +16,14 @@ from tcodec.errors import DamagedFileError, NewerVersionError
 
 # How long to wait for a writer's commit, or for the readers before one.
 BUSY_SECONDS = 120
-_ROWS_AT_ONCE = 1024
+_ROWS_AT_ONCE = 512
 _PIECES_AT_ONCE = 256
 _BY_NUMBER = "FROM images LEFT JOIN members ON members.id = images.member"
 _BY_NAME = "FROM names CROSS JOIN members ON members.id = names.member"
-_IMAGE_ROW = f"SELECT {COLUMNS} {_BY_NUMBER} WHERE number = ?"
-_IMAGE_WITH_TWO_PIECES = f"""SELECT {COLUMNS},
+_IMAGES_WITH_TWO_PIECES = f"""SELECT number, {COLUMNS},
     (SELECT data FROM pieces WHERE id = members.id),
     (SELECT data FROM pieces WHERE members.pieces = 2 AND id = members.id + 1)
-    {_BY_NUMBER} WHERE number = ?"""
+    {_BY_NUMBER} WHERE number IN """
 
 # One statement runs at a time in a process, and a fork waits for it. Otherwise the child could
 # inherit one of SQLite's own locks, held by a thread that it does not have.
@@ -107,30 +106,36 @@ class Shard:
         return numbers
 
     def image_row(self, number: int) -> Row:
-        return Row._make(self._image(_IMAGE_ROW, number))
+        found = self.query(f"SELECT {COLUMNS} {_BY_NUMBER} WHERE number = ?", (number,))
+        if not found or found[0][0] is None:
+            raise self._damaged(f"Image {number}")
+        return Row._make(found[0])
 
-    def image(self, number: int) -> tuple[Row, bytes]:
-        """An image's row and its checked bytes. A small one takes one statement."""
-        try:
-            found = self._image(_IMAGE_WITH_TWO_PIECES, number)
-        except DamagedFileError:  # the row alone may still give its name
-            found = (*self.image_row(number), None, None)
-        row, first, second = Row._make(found[:-2]), found[-2], found[-1] or b""
-        if row.pieces not in (1, 2) or type(first) is not bytes or type(second) is not bytes:
-            return row, b"".join(self.pieces(row))
-        data = first + second
-        self._check(row, hashlib.sha256(data).digest())
-        return row, data
+    def images(self, numbers: Sequence[int]) -> list[tuple[Row, bytes]]:
+        """Each image's row and checked bytes. One statement fetches many small ones."""
+        found = {}
+        for start in range(0, len(numbers), _ROWS_AT_ONCE):
+            part = numbers[start : start + _ROWS_AT_ONCE]
+            try:
+                fetched = self.query(f"{_IMAGES_WITH_TWO_PIECES}({'?,' * (len(part) - 1)}?)", part)
+            except DamagedFileError:  # reading them one by one tells which it is
+                continue
+            for values in fetched:
+                row, first, second = Row._make(values[1:-2]), values[-2], values[-1] or b""
+                if row.pieces in (1, 2) and type(first) is bytes and type(second) is bytes:
+                    self._check(row, hashlib.sha256(data := first + second).digest())
+                    found[values[0]] = row, data
+        return [found.get(number) or self._large_image(number) for number in numbers]
 
     def find(self, name: str) -> Row | None:
+        """The row of this name, also if its name is what has been damaged."""
         wanted = name_bytes(name)
-        found = self.query(
-            f"SELECT {COLUMNS} {_BY_NAME} WHERE hash = ?", (schema.name_hash(wanted),)
-        )
-        for row in map(Row._make, found):
-            if row.name == wanted:
-                return row
-        return None
+        hash = schema.name_hash(wanted)
+        found = self.query(f"SELECT {COLUMNS} {_BY_NAME} WHERE hash = ?", (hash,))
+        rows = [Row._make(values) for values in found]
+        exact = [row for row in rows if row.name == wanted]
+        renamed = (r for r in rows if type(r.name) is not bytes or schema.name_hash(r.name) != hash)
+        return exact[0] if exact else next(renamed, None)
 
     def rows(self) -> Iterator[Row]:
         """Every row that can be read. If some cannot, it ends with an error."""
@@ -232,11 +237,9 @@ class Shard:
             faults.append(" ".join(verdict.decode(errors="replace").splitlines()))
         return [f"{self.path} is damaged: {fault}." for fault in faults]
 
-    def _image(self, select: str, number: int) -> tuple[Any, ...]:
-        found = self.query(select, (number,))
-        if not found or found[0][0] is None:
-            raise self._damaged(f"Image {number}")
-        return found[0]
+    def _large_image(self, number: int) -> tuple[Row, bytes]:
+        row = self.image_row(number)
+        return row, b"".join(self.pieces(row))
 
     def _execute(self, statement: str, values: Sequence[Any]) -> list[Any]:
         try:

@@ -2,16 +2,17 @@
 
 import os
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import accumulate
-from typing import NamedTuple
+from itertools import accumulate, groupby
+from typing import IO, NamedTuple
 
 from tcodec import dictionary as dictionaries
 from tcodec.archive.packs import schema
 from tcodec.archive.packs.schema import Row
 from tcodec.archive.packs.shard import Shard, looks_like_pack
 from tcodec.archive.records import Kind, Record
+from tcodec.archive.storage import spool
 from tcodec.dictionary import Dictionary
 from tcodec.errors import DamagedFileError, DictionaryError, OptionError
 
@@ -32,6 +33,14 @@ class Member(NamedTuple):
 
     def read(self) -> bytes:
         return b"".join(self.pieces())
+
+    def open(self) -> IO[bytes]:
+        """The checked bytes, in bounded memory."""
+        stream = spool()
+        for piece in self.pieces():
+            stream.write(piece)
+        stream.seek(0)
+        return stream
 
 
 def shard_paths(folder: str) -> list[str]:
@@ -108,8 +117,18 @@ class Shards:
         """An image's member and its checked bytes."""
         starts = self._starts()
         index = bisect_right(starts, number) - 1
-        row, data = self.shards[index].image(number - starts[index])
+        ((row, data),) = self.shards[index].images([number - starts[index]])
         return Member(self.shards[index], row), data
+
+    def images(self, numbers: Iterable[int]) -> dict[int, tuple[Member, bytes]]:
+        """`image` of each number, in less time."""
+        starts, found = self._starts(), {}
+        for index, group in groupby(sorted(numbers), lambda n: bisect_right(starts, n) - 1):
+            shard, wanted = self.shards[index], list(group)
+            fetched = shard.images([number - starts[index] for number in wanted])
+            for number, (row, data) in zip(wanted, fetched, strict=True):
+                found[number] = Member(shard, row), data
+        return found
 
     def find(self, name: str) -> Member | None:
         """The member of this name. Shards may share a name only for the same source."""

@@ -3,7 +3,6 @@
 import hashlib
 import os
 import sqlite3
-import time
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
@@ -16,8 +15,6 @@ from tcodec.archive.records import Kind, Record, name_bytes, sha256
 from tcodec.errors import TcodecError
 from tcodec.files import sync_folder
 
-# A kill costs the work since the last commit, and each commit waits for the disk.
-_COMMIT_SECONDS = 2.0
 _CACHE_KIB = 8192
 # A page's own header, and the most that a piece's row adds to its bytes.
 _PAGE_HEADER_BYTES = 8
@@ -40,7 +37,6 @@ class ShardWriter(Shard):
         self.path, self._connection = path, None
         self._option_ids: dict[str, int] = {}
         self._room = 0
-        self._committed = time.monotonic()
         try:
             # Also true of a pack whose first transaction was interrupted.
             if self.query("PRAGMA page_count") == [(0,)]:
@@ -69,13 +65,10 @@ class ShardWriter(Shard):
                 (member, schema.name_value(record.name), *row[2:]),
             )
             self.query("INSERT INTO names VALUES (?, ?)", (schema.name_hash(row.name), member))
-            if old and old.kind in (Kind.ENCODED, Kind.IMAGE) and record.kind.is_image:
-                self.query("INSERT INTO temp.moved VALUES (?, ?)", (old.id, member))
-                self._drop(old)
-                return
+            moves = old and old.kind in (Kind.ENCODED, Kind.IMAGE) and record.kind.is_image
             if old:
-                self.delete(old)
-            if record.kind.is_image:
+                self._drop(old, record.name, member if moves else None)
+            if record.kind.is_image and not moves:
                 self.query("INSERT INTO images VALUES (?, ?)", (self.image_count(), member))
 
     def restamp(self, row: Row, record: Record) -> None:
@@ -93,18 +86,12 @@ class ShardWriter(Shard):
     def delete(self, row: Row) -> None:
         """Later images move up by one."""
         with self._change():
-            self.query("INSERT INTO temp.moved VALUES (?, NULL)", (row.id,))
-            self._drop(row)
+            self._drop(row, self.record(row).name, None)
 
     def commit(self) -> None:
         if self._connection and self._connection.in_transaction:
             self._follow_moves()
             self.query("COMMIT")
-        self._committed = time.monotonic()
-
-    def commit_if_due(self) -> None:
-        if time.monotonic() - self._committed > _COMMIT_SECONDS:
-            self.commit()
 
     def finish(self) -> None:
         """Number the new images in order of name, commit, and close the gaps if they are many."""
@@ -180,12 +167,13 @@ class ShardWriter(Shard):
             self._room -= _row_bytes(first, 0)
         return max(count, 1), size, hashed.digest()
 
-    def _drop(self, row: Row) -> None:
+    def _drop(self, row: Row, name: str, successor: int | None) -> None:
+        self.query("INSERT INTO temp.moved VALUES (?, ?)", (row.id, successor))
         # Not by `row.pieces`: were that damaged, other members would go too.
         following = self.query("SELECT min(id) FROM members WHERE id > ?", (row.id,))[0][0]
         self.query("DELETE FROM pieces WHERE id >= ? AND id < ?", (row.id, following or 2**62))
         self.query("DELETE FROM members WHERE id = ?", (row.id,))
-        key = schema.name_hash(row.name), row.id
+        key = schema.name_hash(name_bytes(name)), row.id
         self.query("DELETE FROM names WHERE hash = ? AND member = ?", key)
         self.query("UPDATE state SET freed_bytes = freed_bytes + coalesce(?, 0)", (row.size,))
 
@@ -235,7 +223,7 @@ class ShardWriter(Shard):
         """
         folder, name = os.path.split(self.path)
         copy = os.path.join(folder, f".{name}.compact")
-        _remove_database(copy)
+        remove_database(copy)
         try:
             with closing(ShardWriter(copy)) as fresh:
                 # A reader may remember the options by their numbers.
@@ -255,7 +243,7 @@ class ShardWriter(Shard):
         except sqlite3.Error as error:
             raise schema.explain(error, self.path) from error
         finally:
-            _remove_database(copy)
+            remove_database(copy)
 
 
 def _row(member: int, record: Record, pieces: int, size: int, options: int | None) -> Row:
@@ -288,7 +276,7 @@ def _row_bytes(id: int, length: int) -> int:
     return 2 + varint_bytes(header + length) + varint_bytes(id) + header
 
 
-def _remove_database(path: str) -> None:
+def remove_database(path: str) -> None:
     for suffix in "", "-journal":
         with suppress(FileNotFoundError):
             os.unlink(path + suffix)

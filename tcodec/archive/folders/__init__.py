@@ -1,0 +1,1 @@
+"""Folder archives: a .tpd file for each image, and a manifest."""

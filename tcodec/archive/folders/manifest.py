@@ -1,0 +1,184 @@
+"""The manifest of a folder archive: a line of JSON for each source. See formats/manifest.md."""
+
+import json
+import math
+import os
+import posixpath
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import chain
+from pathlib import Path
+from typing import IO, Any
+
+from tcodec.archive.diskmap import DiskMap
+from tcodec.archive.images import SUFFIX
+from tcodec.archive.records import Kind, Record, is_inside, name_bytes
+from tcodec.archive.storage import LocalTree, Tree
+from tcodec.errors import NewerVersionError
+
+MANIFEST = ".tcodec-manifest"
+
+_VERSION = 1
+_VERSION_KEY = "tcodec_manifest"
+_KINDS = {"encoded": Kind.ENCODED, "image": Kind.IMAGE, "file": Kind.FILE}
+_COMPACT = (",", ":")
+# A remote manifest cannot be added to, only stored again. That takes at most a tenth of the time.
+_LEAST_SAVE_SECONDS, _SAVE_RATIO = 60.0, 10
+
+
+def stored_name(record: Record) -> str:
+    """`a.png` becomes `a.png.tpd`, so a name never depends on what else is in the folder."""
+    return record.name + SUFFIX * (record.kind == Kind.ENCODED)
+
+
+def top_folder(folder: str) -> str | None:
+    """The nearest folder with a manifest, from this real path upwards."""
+    places = Path(folder), *Path(folder).parents
+    return next((str(place) for place in places if os.path.isfile(place / MANIFEST)), None)
+
+
+class Manifest:
+    """The records of a tree, by the source's name."""
+
+    def __init__(self, tree: Tree) -> None:
+        self._tree = tree
+        self._records = DiskMap[Record]()
+        self._log: IO[bytes] | None = None
+        self._unsaved = False
+        self._next_save = 0.0
+        self.exists = False
+        self.top = tree.root
+        """The archive's top folder."""
+        self.damaged_lines = 0
+        self.has_copies = False
+        self.load("")
+
+    def close(self) -> None:
+        if self._log:
+            self._log.close()
+        self._records.close()
+
+    def load(self, folder: str) -> None:
+        """Take in the manifest of a subfolder, if it has one."""
+        self._read(self._tree, folder, lambda name: posixpath.join(folder, name))
+
+    def load_from_above(self) -> None:
+        """For a part of an archive, take in that part of the manifest above it."""
+        if isinstance(self._tree, LocalTree) and not self.exists and (top := top_folder(self.top)):
+            prefix, self.top = f"{Path(self.top).relative_to(top).as_posix()}/", top
+            self._read(LocalTree(top), "", partial(_under, prefix))
+
+    def get(self, name: str) -> Record | None:
+        return self._records.get(name)
+
+    def of_stored(self, name: str) -> Record | None:
+        """The record of the file that has this name in the archive."""
+        found = self.get(name), self.get(name.removesuffix(SUFFIX))
+        return next((each for each in found if each and stored_name(each) == name), None)
+
+    def records(self) -> Iterator[Record]:
+        return (record for _, record in self._records.items())
+
+    def put(self, record: Record) -> None:
+        """Remember a record until the next `save`."""
+        self._records[record.name] = record
+        self._unsaved = True
+
+    def add(self, record: Record) -> None:
+        """Put a record, and store it soon. The next run makes up for one that a kill loses."""
+        if self.get(record.name) == record:
+            return
+        self.put(record)
+        if isinstance(self._tree, LocalTree):
+            if self._log is None:
+                self._log = open(self._tree.locate(MANIFEST), "ab", buffering=0)  # noqa: SIM115
+            self._log.write(_line(record))
+        elif time.monotonic() > self._next_save:
+            self.save()
+
+    def save(self) -> None:
+        """Write the whole manifest, with one line for each name, unless it is so already."""
+        began = time.monotonic()
+        if self._unsaved or not self.exists:
+            if self._log:
+                self._log.close()
+                self._log = None
+            header = json.dumps({_VERSION_KEY: _VERSION}).encode() + b"\n"
+            self._tree.write(MANIFEST, chain([header], map(_line, self.records())))
+            self._unsaved, self.exists = False, True
+        now = time.monotonic()
+        self._next_save = now + max(_LEAST_SAVE_SECONDS, _SAVE_RATIO * (now - began))
+
+    def _read(self, tree: Tree, folder: str, renamed: Callable[[str], str]) -> None:
+        path = posixpath.join(folder, MANIFEST)
+        if tree.status(path) is None:
+            return
+        with tree.open(path) as stream:
+            for line in stream:
+                try:
+                    values = json.loads(line)
+                    if _VERSION_KEY in values:
+                        _check_version(values[_VERSION_KEY], tree.locate(path))
+                        self.exists = True
+                    elif name := renamed((record := _record(values)).name):
+                        self._records[name] = record._replace(name=name)
+                        self.has_copies |= record.kind.is_copy
+                    self._unsaved |= not line.endswith(b"\n")
+                except (ValueError, TypeError, KeyError, RecursionError):
+                    self.damaged_lines += line.endswith(b"\n")  # else a kill has cut it short
+                    self._unsaved = True
+
+
+def _under(prefix: str, name: str) -> str:
+    return name.removeprefix(prefix) if name.startswith(prefix) else ""
+
+
+def _check_version(version: int, path: str) -> None:
+    if version > _VERSION:
+        raise NewerVersionError(
+            f"{path} has version {version}, and this release reads up to {_VERSION}: "
+            "upgrade tcodec."
+        )
+
+
+def _line(record: Record) -> bytes:
+    values = {
+        "name": record.name,
+        "kind": record.kind.name.lower(),
+        "size": record.size,
+        "sha256": record.stored_hash.hex(),
+        "source_size": record.source_size,
+        "source_hash": record.source_hash.hex(),
+        "modified": record.modified,
+        "permissions": record.permissions,
+        "options": json.loads(record.options or "null"),
+        "psnr": "exact" if record.psnr == math.inf else record.psnr,
+        "left_out": record.left_out,
+    }
+    given = {key: value for key, value in values.items() if value not in (None, "")}
+    return json.dumps(given, separators=_COMPACT).encode() + b"\n"
+
+
+def _record(values: dict[str, Any]) -> Record:
+    def optional(key: str, convert: Callable[[Any], Any]) -> Any:
+        return convert(values[key]) if key in values else None
+
+    name = values["name"]
+    if not isinstance(name, str) or not is_inside(name):
+        raise ValueError(name)
+    name_bytes(name)  # raises for what no file system could hold
+    options = partial(json.dumps, sort_keys=True, separators=_COMPACT)
+    return Record(
+        name=name,
+        kind=_KINDS[values["kind"]],
+        size=int(values["size"]),
+        source_size=int(values["source_size"]),
+        source_hash=bytes.fromhex(values.get("source_hash", "")),
+        modified=optional("modified", int),
+        permissions=optional("permissions", int),
+        options=optional("options", options) or "",
+        psnr=optional("psnr", lambda psnr: math.inf if psnr == "exact" else float(psnr)),
+        stored_hash=bytes.fromhex(values.get("sha256", "")),
+        left_out=str(values.get("left_out", "")),
+    )

@@ -1,0 +1,1 @@
+"""`tcodec verify`: whether an archive is whole, and whether it can replace its originals."""
