@@ -9,22 +9,33 @@
 #include "dsp/x86/avx2.h"
 #elif defined(__SSE2__)
 #include "dsp/x86/sse2.h"
+#elif defined(TPD_USE_NEON)
+#include "dsp/arm/neon.h"
 #endif
 
 namespace tpd::inline TPD_ISA {
 
-namespace fastest {
-using namespace plain;
-}
-
+using fastest::equal;
+using fastest::greater;
 using fastest::lane_bits;
 using fastest::lane_count;
+using fastest::lane_max;
+using fastest::lane_sum;
+using fastest::lane_sums;
 using fastest::make_pairs;
 using fastest::narrow;
 using fastest::pair_products;
 using fastest::rounded_product;
+using fastest::running_sums;
 using fastest::saturating_add;
+using fastest::select;
 using fastest::square_sum;
+using fastest::vmax;
+using fastest::vmin;
 using fastest::widen;
+using fastest::zipped;
+
+INLINE i32x8 vclamp(i32x8 v, int low, int high) { return vmin(vmax(v, splat(low)), splat(high)); }
+INLINE i32x8 lanes_below(int count) { return greater(splat(count), LANES); }
 
 }  // namespace tpd::inline TPD_ISA

@@ -25,11 +25,12 @@ struct Distribution {
   // Logits are in 256ths of a bit.
   INLINE Distribution(const i32x8* logits, int count) : count(count) {
     i32x8 highest = splat(INT32_MIN);
-    UNROLL for (int v = 0; v < VECTORS; v++) highest =
-        LANES < count - 8 * v ? vmax(highest, logits[v]) : highest;
+    UNROLL for (int v = 0; v < VECTORS; v++) {
+      highest = vmax(highest, select(lanes_below(count - 8 * v), logits[v], highest));
+    }
     highest = splat(lane_max(highest));
     UNROLL for (int v = 0; v < VECTORS; v++) frequencies[v] =
-        (exp2_negative(highest - logits[v]) + 1) & (LANES < count - 8 * v);
+        (exp2_negative(highest - logits[v]) + 1) & lanes_below(count - 8 * v);
     accumulate();
   }
 
@@ -41,7 +42,7 @@ struct Distribution {
     Distribution result;
     result.count = count;
     for (int v = 0; v < VECTORS; v++) {
-      const i32x8 allowed = (LANES >= floor - 8 * v) & (frequencies[v] > 0);
+      const i32x8 allowed = ~lanes_below(floor - 8 * v) & greater(frequencies[v], splat(0));
       const i32x8 above = (total - ends[v]) & allowed;
       const i32x8 tails[2] = {(above + (frequencies[v] & allowed)) * inverse >> 15,
                               above * inverse >> 15};
@@ -61,9 +62,10 @@ struct Distribution {
     unsigned above = bounds[0] = 0;
     UNROLL for (int v = 0; v < VECTORS; v++) {
       const i32x8 symbols = LANES + (8 * v + 1);
-      const i32x8 slots = symbols < count ? (ends[v] * factor >> 16) + symbols : splat(SLOTS);
+      const i32x8 slots =
+          select(greater(splat(count), symbols), (ends[v] * factor >> 16) + symbols, splat(SLOTS));
       store(bounds + 1 + 8 * v, slots);
-      above |= lane_bits(slots > coder.slot()) << 8 * v;
+      above |= lane_bits(greater(slots, splat(coder.slot()))) << 8 * v;
     }
     if constexpr (Coder::READS) value = std::countr_zero(above);
     coder.interval(bounds[value], bounds[value + 1] - bounds[value]);
@@ -75,7 +77,7 @@ struct Distribution {
     constexpr int RATE_BITS = 11;
     const int factor = slots_per_unit();
     UNROLL for (int v = 0; v < VECTORS; v++) {
-      const i32x8 rise = (LANES == value - 8 * v) & (1 << RATE_BITS);
+      const i32x8 rise = equal(LANES, splat(value - 8 * v)) & (1 << RATE_BITS);
       store(offsets + 8 * v, load<i32x8>(offsets + 8 * v) + rise -
                                  (frequencies[v] * factor >> (16 + SLOT_BITS - RATE_BITS)));
     }
@@ -121,7 +123,8 @@ class AdaptiveTable {
     i32x8 starts[2], later[2];
     UNROLL for (int half = 0; half < 2; half++) {
       starts[half] = load<i32x8>(starts_ + 8 * half);
-      later[half] = Coder::READS ? starts[half] > position : LANES + 8 * half > int(value);
+      later[half] = Coder::READS ? greater(starts[half], splat(position))
+                                 : greater(LANES + 8 * half, splat(int(value)));
     }
     if constexpr (Coder::READS) value = 15 - lane_count(later[0], later[1]);
     coder.interval(start(value), size(value));
