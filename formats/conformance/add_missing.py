@@ -34,10 +34,22 @@ LOSSY_MODES = ("L", "LA", "RGB", "RGBA", "I;16", "LA;16", "RGB;16", "RGBA;16", "
 
 Recipes = Iterator[tuple[str, Callable[[], bytes]]]
 
+
+def based_on_photo() -> Dictionary:
+    """Arrays of its base that it keeps, changes by a little, replaces and removes, and a new one."""
+    base = dictionaries.resolve("photo@1")
+    arrays = {name: array for name, array in base.arrays.items() if "filter3" not in name}
+    for name in "4x4/expand", "8x8/input":
+        arrays[name] = arrays[name] - (np.indices(arrays[name].shape).sum(0) % 3 == 0)
+    arrays["16x16/embeddings"] = np.full_like(arrays["16x16/embeddings"], 3)
+    return Dictionary("patches", arrays | {"unused": np.arange(-2, 3, dtype=np.int32)}, base=base)
+
+
 DICTIONARIES: dict[str, Callable[[], Dictionary]] = {
     "mild": lambda: Dictionary("patches", random_arrays(1)),
     "mixed": lambda: Dictionary("patches", random_arrays(2, 0.3, filters=(1, 3))),
     "extreme": lambda: Dictionary("patches", random_arrays(3, 1, banks=2)),
+    "based": based_on_photo,
     "grid": lambda: Dictionary(
         "grid", {"atoms": np.random.default_rng(4).integers(0, 256, (4, 6, 5), np.uint8)}
     ),
@@ -191,6 +203,7 @@ def grid_files() -> Recipes:
 
 
 def patch_files() -> Recipes:
+    yield "patches-based", partial(lossy, own("based"), Mode.RGB, (48, 32), 70)
     mild = partial(lossy, own("mild"))
     for label in LOSSY_MODES:
         mode = BY_LABEL[label]
