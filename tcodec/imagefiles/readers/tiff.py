@@ -113,12 +113,27 @@ def _only_plane(file: tifffile.TiffFile, found: Survey) -> Any:
     page = full[0] if full else max(reduced, key=lambda page: page.size)
     if not full and sum(other.shape == page.shape for other in reduced) > 1:
         return None
-    # ImageJ, MetaMorph and tifffile may follow one directory with many planes.
-    if page.imagedepth > 1 or any(series.size > page.size for series in file.series):
+    if page.imagedepth > 1 or _more_planes_follow(file, page, found):
         return None
     if previews := len(reduced) - (not full):
         found.omit(Part.PREVIEW, counted(previews, "smaller version") + " of the picture")
     return page
+
+
+def _more_planes_follow(file: tifffile.TiffFile, page: Any, found: Survey) -> bool:
+    """ImageJ, MetaMorph and tifffile may follow one directory with many planes."""
+    try:
+        stated = max(series.size for series in file.series) // page.size
+    except (ValueError, TypeError, KeyError):  # a description that only looks like theirs
+        return False
+    if stated < 2:
+        return False
+    room = file.filehandle.size - min(page.dataoffsets)
+    if page.compression == COMPRESSION.NONE and stated * sum(page.databytecounts) <= room:
+        return True
+    # An editor that saves one plane of a stack may keep the description of all.
+    found.omit(Part.UNKNOWN, f"{counted(stated - 1, 'plane')} that the file describes but lacks")
+    return False
 
 
 def _fits_a_mode(page: Any) -> bool:
@@ -189,13 +204,13 @@ def _picture(
     check_size(page.imagewidth, page.imagelength)
     stored: Directory = {}
     picture = _decoded_by_pillow(stream, file, page, found)
-    turn = int(page.tags.valueof(tiff_tags.ORIENTATION, 1))
+    tags = _tags(file, page, found)
+    (turn, *_) = ifd.numbers(tags, tiff_tags.ORIENTATION) or [1]
     if picture is None:
         samples = _unsigned(_samples(file, page), stored)
         if samples is None:
             return None
         picture = _interpreted(upright(samples, turn), page, stored, found)
-    tags = _tags(file, page, found)
     if turn in range(2, 9):
         stored[tiff_tags.ORIENTATION] = Tag.of(ifd.SHORT, turn)
         del tags[tiff_tags.ORIENTATION]
@@ -214,7 +229,10 @@ def _decoded_by_pillow(
     known = (
         page.compression in tifffile.TIFF.DECOMPRESSORS and page.compression != COMPRESSION.OJPEG
     )
-    if known and not converted:
+    # tifffile would take a strip of no stated length for a blank one, and libtiff guesses it.
+    strips = zip(page.dataoffsets, page.databytecounts, strict=False)
+    unmeasured = page.compression != COMPRESSION.NONE and any(at and not n for at, n in strips)
+    if known and not converted and not unmeasured:
         return None
     if page.offset == file.pages.first.offset and page.bitspersample in (1, 2, 4, 8):
         with suppress(UnsupportedImageError):
@@ -222,6 +240,8 @@ def _decoded_by_pillow(
             if converted:
                 found.omit(Part.IMAGE, "the exact YCbCr samples, which are converted to RGB")
             return picture
+    if unmeasured:
+        raise ValueError("it does not state the length of a strip")
     name = getattr(page.compression, "name", page.compression)
     raise UnsupportedImageError(
         f"The TIFF file has {'YCbCr samples with ' * converted}compression {name}, which tcodec "

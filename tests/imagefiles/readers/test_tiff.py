@@ -221,3 +221,17 @@ def test_edits_of_the_tags_hold_where_the_samples_are_read_again(files, shape):
     assert np.array_equal(tcodec.decode(stored), samples)
     back = files.page(files.decoded(stored, ".tif")).tags
     assert (back.valueof(315), back.valueof(271)) == (None, "Camera")
+
+
+def test_a_strip_of_no_stated_length_is_not_taken_for_a_blank_one(files):
+    samples = files.noise(8, 12)
+    data = bytearray(files.tiff(samples, compression="zlib"))
+    struct.pack_into("<I", data, files.page(bytes(data)).tags[279].valueoffset, 0)
+    assert np.array_equal(files.read(bytes(data)).content.pixels[..., 0], samples)
+
+
+def test_one_plane_with_the_description_of_a_stack_is_read_with_a_warning(files):
+    samples = files.noise(8, 12)
+    data = files.tiff(samples, description='{"shape": [5, 8, 12]}', metadata=None)
+    with pytest.warns(LossWarning, match="4 planes that the file describes but lacks"):
+        assert np.array_equal(tcodec.decode(files.encoded(data)), samples)
