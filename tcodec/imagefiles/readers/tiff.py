@@ -128,8 +128,9 @@ def _more_planes_follow(file: tifffile.TiffFile, page: Any, found: Survey) -> bo
         return False
     if stated < 2:
         return False
+    plane_bytes = min(page.nbytes, sum(page.databytecounts))
     room = file.filehandle.size - min(page.dataoffsets)
-    if page.compression == COMPRESSION.NONE and stated * sum(page.databytecounts) <= room:
+    if page.compression == COMPRESSION.NONE and stated * plane_bytes <= room:
         return True
     # An editor that saves one plane of a stack may keep the description of all.
     found.omit(Part.UNKNOWN, f"{counted(stated - 1, 'plane')} that the file describes but lacks")
