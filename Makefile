@@ -10,13 +10,8 @@ DEMO := build/demo
 .PHONY: demo test bench lint clean
 
 demo: .venv/with-eval
-	rm -rf $(DEMO)/photos $(DEMO)/tpd $(DEMO)/decoded
-	mkdir -p $(DEMO)/photos
-	cp $(foreach name,astronaut camera chelsea coffee,corpus/$(name).png) $(DEMO)/photos
-	$(BIN)/tcodec encode $(DEMO)/photos -o $(DEMO)/tpd
-	$(BIN)/tcodec info $(DEMO)/tpd/coffee.png.tpd
-	$(BIN)/tcodec decode $(DEMO)/tpd -o $(DEMO)/decoded
-	$(BIN)/tcodec eval $(DEMO)/photos -o $(DEMO)
+	rm -rf $(DEMO)
+	$(BIN)/python demo/run.py $(DEMO)
 
 test: .venv/with-test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal

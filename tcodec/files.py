@@ -84,10 +84,10 @@ def stamp(path: str | os.PathLike[str], modified: int | None, permissions: int |
             os.chmod(path, permissions & (0o3777 if os.path.isdir(path) else 0o777))
 
 
-def sync_folder(folder: str | os.PathLike[str]) -> None:
-    """Wait until the folder's list of names is on disk, where the system can say so."""
+def sync(path: str | os.PathLike[str]) -> None:
+    """Wait until a file, or a folder's list of names, is on disk, where the system can say so."""
     try:
-        descriptor = os.open(folder or ".", os.O_RDONLY)
+        descriptor = os.open(path or ".", os.O_RDONLY)
     except (FileNotFoundError, PermissionError):
         return
     try:

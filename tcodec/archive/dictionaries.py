@@ -7,7 +7,6 @@ from contextlib import closing
 from pathlib import Path
 
 from tcodec.archive import images
-from tcodec.archive.folders.manifest import top_folder
 from tcodec.archive.packs.shards import Shards, is_pack
 from tcodec.archive.records import Kind
 from tcodec.archive.storage import LocalTree, Tree
@@ -23,6 +22,15 @@ def is_bundled(id: bytes) -> bool:
     return any(entry.id == id for entry in list_folder(registry.BUNDLED))
 
 
+def is_portable(dictionary: Dictionary) -> bool:
+    """Whether its file opens without any registry."""
+    return dictionary.base is None or is_bundled(dictionary.base.id)
+
+
+def portable_bytes(dictionary: Dictionary) -> bytes:
+    return to_bytes(dictionary, whole=not is_portable(dictionary))
+
+
 def put_dictionary(tree: Tree, dictionary: Dictionary, tell: Callable[[str], object]) -> str:
     """See that the top folder has a sound copy, and return its name. No other is replaced."""
     for name in file_names(dictionary):
@@ -33,7 +41,7 @@ def put_dictionary(tree: Tree, dictionary: Dictionary, tell: Callable[[str], obj
             return name
         if dictionary.digest in data[:_HEADER_BYTES]:  # a damaged copy of this one
             break
-    tree.write(name, [to_bytes(dictionary)])
+    tree.write(name, [portable_bytes(dictionary)])
     warn_of_copy(dictionary, tell)
     return name
 
@@ -59,24 +67,6 @@ def find_in(tree: Tree, id: bytes, name: str = "", top: str = "") -> Dictionary 
         if not folder:
             return None
         folder = posixpath.dirname(folder)
-
-
-def dictionary_beside(path: str) -> Dictionary | None:
-    """For one file of an archive, the archive's copy of its dictionary, if no registry has one."""
-    id = b""
-    try:
-        if os.path.isfile(path):
-            with open(path, "rb") as stream:
-                id = images.needed_dictionary(stream)
-        if id:
-            registry.find(id)
-    except DictionaryError:
-        folder = os.path.realpath(os.path.dirname(path))
-        if top := top_folder(folder):
-            return find_beside(folder, id, top)
-    except (TcodecError, OSError):  # decoding the file reports it
-        pass
-    return None
 
 
 def dictionaries_in(path: Path) -> list[Dictionary]:

@@ -125,7 +125,7 @@ def _other_meaning(original: Picture | Stack, decoded: Picture | Stack) -> str:
     for a, b in zip(*pairs, strict=True):
         if a.mode != b.mode or a.min_is_white != b.min_is_white:
             return f"{b.label} samples of another meaning than the original's {a.label}"
-        if not np.array_equal(a.palette, b.palette):  # type: ignore[arg-type]
+        if not np.array_equal(a.palette, b.palette):
             return "another palette"
     return ""
 

@@ -4,7 +4,7 @@ import os
 
 from tcodec.archive.diskmap import DiskMap
 from tcodec.archive.storage import LocalTree, Status, Tree
-from tcodec.files import stamp, sync_folder
+from tcodec.files import stamp, sync
 
 _OWNER = 0o700
 
@@ -39,5 +39,5 @@ class Mirror:
             path = self._target.locate(name)
             permissions = None if like.permissions is None else like.permissions | self._always
             stamp(path, like.modified, permissions)
-            sync_folder(path)
-        sync_folder(self._target.root)
+            sync(path)
+        sync(self._target.root)

@@ -186,7 +186,7 @@ def make_folder(path: str) -> None:
             f"Cannot make the folder {path}: {error.strerror or error}. Choose another with -o."
         ) from error
     for parent in parents:
-        files.sync_folder(parent)
+        files.sync(parent)
 
 
 @contextmanager

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from tcodec.archive.dictionaries import dictionary_beside
+from tcodec.archive.top import dictionary_beside
 from tcodec.cli import streams
 from tcodec.errors import OptionError
 from tcodec.imagefiles import outputs

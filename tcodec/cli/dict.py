@@ -7,7 +7,12 @@ from pathlib import Path
 
 import click
 
-from tcodec.archive.dictionaries import dictionaries_in, put_dictionary, warn_of_copy
+from tcodec.archive.dictionaries import (
+    dictionaries_in,
+    portable_bytes,
+    put_dictionary,
+    warn_of_copy,
+)
 from tcodec.archive.storage import open_tree
 from tcodec.cli.folders import warn
 from tcodec.cli.streams import is_folder, json_option, printable
@@ -147,7 +152,7 @@ def export(spec: str, file: str | None, output: str | None, force: bool) -> None
     else:
         path = place
         _refuse_to_orphan(path, dictionary, force)
-        _write(Path(path), to_bytes(dictionary), force)
+        _write(Path(path), portable_bytes(dictionary), force)
         warn_of_copy(dictionary, warn)
     click.echo(printable(f"Wrote {dictionary.label} (ID {dictionary.id.hex()}) to {path}."))
 

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 import click
 
 from tcodec import api
-from tcodec.archive.dictionaries import dictionary_beside
 from tcodec.archive.packs.shards import is_pack
 from tcodec.archive.storage import Tree, open_tree
+from tcodec.archive.top import dictionary_beside
 from tcodec.archive.verifying.findings import Finding, Tally, failed
 from tcodec.archive.verifying.run import verify_archive
 from tcodec.cli import streams
@@ -49,7 +49,7 @@ def command(
                 tally.add(finding)
                 text = " ".join(finding.text.splitlines())
                 if text:
-                    warn(f"{finding.file}: {text}")
+                    warn(text if f" {finding.file}: " in text else f"{finding.file}: {text}")
                 if finding.fault:
                     statuses.add(exit_status(finding.error) if finding.error else FAILED)
                     failures.append({"file": finding.file, "error": text, "kind": finding.fault})

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from tcodec.dictionary.dictionary import ID_BYTES, Dictionary
 from tcodec.dictionary.file import SUFFIX, load, read_header, to_bytes
 from tcodec.errors import DictionaryError, TcodecError
-from tcodec.files import sync_folder
+from tcodec.files import sync
 
 NAME = r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}"
 VERSION = r"[1-9][0-9]{0,8}"
@@ -120,7 +120,7 @@ def store(folder: str, dictionary: Dictionary, replaced: str | None = None) -> b
             os.replace(temporary, replaced)
         elif not _publish(temporary, os.path.join(folder, dictionary.label + SUFFIX)):
             return False
-        sync_folder(folder)
+        sync(folder)
         return True
     except OSError as error:
         raise DictionaryError(

@@ -10,11 +10,12 @@ from tcodec.archive import images
 from tcodec.archive.decoding import decode_to, decoded_name, for_workers, holds, suffix_for
 from tcodec.archive.dictionaries import find_in
 from tcodec.archive.driver import Run, run_job
-from tcodec.archive.folders.manifest import MANIFEST, Manifest, stored_name
+from tcodec.archive.folders.manifest import Manifest, stored_name
 from tcodec.archive.job import Dictionaries, Job, Outcome, Task, failure
 from tcodec.archive.mirror import Mirror
 from tcodec.archive.records import Kind, Record, blocks, sha256, size_of
 from tcodec.archive.storage import LOCK, LocalTree, Status, Tree
+from tcodec.archive.top import MANIFEST
 from tcodec.archive.updating import plain_status
 from tcodec.dictionary import Dictionary, find
 from tcodec.dictionary.file import SUFFIX as DICTIONARY_SUFFIX

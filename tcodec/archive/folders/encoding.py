@@ -10,13 +10,14 @@ from typing import IO
 from tcodec.archive import images
 from tcodec.archive.dictionaries import find_in, is_bundled, put_dictionary
 from tcodec.archive.driver import Run, run_job
-from tcodec.archive.folders.manifest import MANIFEST, Manifest, stored_name
+from tcodec.archive.folders.manifest import Manifest, stored_name
 from tcodec.archive.images import HIGHEST_PSNR, SUFFIX
 from tcodec.archive.job import Dictionaries, Job, Outcome, Task, failure
 from tcodec.archive.mirror import Mirror
 from tcodec.archive.promises import EXACT, PSNR_TOLERANCE, recorded
 from tcodec.archive.records import Kind, Record, blocks, sha256, size_of
 from tcodec.archive.storage import LOCK, LocalTree, Status, Tree
+from tcodec.archive.top import MANIFEST
 from tcodec.archive.updating import (
     Updater,
     checked_copy,
@@ -88,8 +89,8 @@ class _Ledger:
         name, type, detail = found
         source, copies = self._job.source, self._job.updater.copies
         if type == "unreadable":
-            state = "failed" if copies or not in_clutter(name) else "ignored"
-            return Outcome(name, state, message=detail)
+            is_wanted = copies or not in_clutter(name)
+            return Outcome(name, "failed" if is_wanted else "ignored", message=detail)
         if type == "link":
             if has_image_suffix(name) and not in_clutter(name) and not source.is_folder(name):
                 return Outcome(name, "failed", message=f"It links to {detail}, which is gone.")

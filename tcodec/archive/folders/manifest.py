@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 import posixpath
 import time
 from collections.abc import Callable, Iterator
@@ -15,9 +14,9 @@ from tcodec.archive.diskmap import DiskMap
 from tcodec.archive.images import SUFFIX
 from tcodec.archive.records import Kind, Record, is_inside, name_bytes
 from tcodec.archive.storage import LocalTree, Tree
+from tcodec.archive.top import MANIFEST, top_folder
 from tcodec.errors import NewerVersionError
-
-MANIFEST = ".tcodec-manifest"
+from tcodec.files import sync
 
 _VERSION = 1
 _VERSION_KEY = "tcodec_manifest"
@@ -30,12 +29,6 @@ _LEAST_SAVE_SECONDS, _SAVE_RATIO = 60.0, 10
 def stored_name(record: Record) -> str:
     """`a.png` becomes `a.png.tpd`, so a name never depends on what else is in the folder."""
     return record.name + SUFFIX * (record.kind == Kind.ENCODED)
-
-
-def top_folder(folder: str) -> str | None:
-    """The nearest folder with a manifest, from this real path upwards."""
-    places = Path(folder), *Path(folder).parents
-    return next((str(place) for place in places if os.path.isfile(place / MANIFEST)), None)
 
 
 class Manifest:
@@ -107,6 +100,8 @@ class Manifest:
             header = json.dumps({_VERSION_KEY: _VERSION}).encode() + b"\n"
             self._tree.write(MANIFEST, chain([header], map(_line, self.records())))
             self._unsaved, self.exists = False, True
+        elif isinstance(self._tree, LocalTree):
+            sync(self._tree.locate(MANIFEST))  # an interrupted run has not
         now = time.monotonic()
         self._next_save = now + max(_LEAST_SAVE_SECONDS, _SAVE_RATIO * (now - began))
 

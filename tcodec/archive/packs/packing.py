@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import IO
 
 from tcodec.archive import images
-from tcodec.archive.dictionaries import find_in, is_bundled, warn_of_copy
+from tcodec.archive.dictionaries import find_in, is_bundled, portable_bytes, warn_of_copy
 from tcodec.archive.driver import Run, run_job
 from tcodec.archive.job import Dictionaries, Job, Outcome, Task, failure
 from tcodec.archive.packs import schema
@@ -22,7 +22,7 @@ from tcodec.archive.packs.writer import ShardWriter
 from tcodec.archive.records import Kind, Record, blocks, name_bytes, source_hash
 from tcodec.archive.storage import LOCK, Tree, local_path, locked, make_folder, spool
 from tcodec.archive.updating import Updater, checked_copy, fresh_record, outcome_of, plain_status
-from tcodec.dictionary import Dictionary, find, to_bytes
+from tcodec.dictionary import Dictionary, find
 from tcodec.errors import OptionError, TcodecError
 from tcodec.files import Found, in_clutter, temporary_name
 from tcodec.pipeline.options import EncodeOptions
@@ -164,6 +164,8 @@ class _Packing(Job):
 
     def process(self, task: Task, sent: Dictionaries) -> Outcome:
         name, old = task
+        if old and old.kind in (Kind.FOLDER, Kind.LINK):
+            old = None
         status = plain_status(self.source, name)
         os.makedirs(self.spool_folder, exist_ok=True)
         with self.source.open(name) as source, spool(self.spool_folder) as out:
@@ -262,5 +264,5 @@ def _has_dictionary(writer: ShardWriter, id: bytes) -> bool:
 
 def _put_dictionary(writer: ShardWriter, dictionary: Dictionary) -> None:
     writer.put(
-        Record(schema.dictionary_name(dictionary.id), Kind.DICTIONARY), [to_bytes(dictionary)]
+        Record(schema.dictionary_name(dictionary.id), Kind.DICTIONARY), [portable_bytes(dictionary)]
     )

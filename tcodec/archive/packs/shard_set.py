@@ -11,7 +11,7 @@ from tcodec.archive.packs.shard import Shard
 from tcodec.archive.packs.shards import shard_paths
 from tcodec.archive.packs.writer import ShardWriter, remove_database
 from tcodec.archive.records import Kind, Record
-from tcodec.files import sync_folder
+from tcodec.files import sync
 
 _UNPUBLISHED = ".unpublished-"
 # A kill costs the work since the last commit, and each commit waits for the disk.
@@ -51,14 +51,16 @@ class ShardSet:
         self._places.close()
 
     def record(self, name: str) -> Record | None:
-        """What the pack holds under a name. A damaged member has no source hash."""
+        """What the pack holds under a name. That of a damaged member matches no source."""
         place = self._places.get(name) if self._sharded else self._path
         row = self._writer(place).find(name) if place else None
         if place is None or row is None:
             return None
         shard = self._writer(place)
         record = shard.record(row)
-        return record if shard.is_intact(row) else record._replace(name=name, source_hash=b"")
+        if shard.is_intact(row):
+            return record
+        return record._replace(name=name, size=-1, source_hash=b"")
 
     def writer_for(self, name: str) -> ShardWriter:
         if not self._sharded:
@@ -107,7 +109,7 @@ class ShardSet:
                 os.rename(path, final)
             else:
                 remove_database(path)
-        sync_folder(self._path)
+        sync(self._path)
 
     def _drop_doubles(self, writer: ShardWriter, final: str) -> int:
         """Returns how many members are left. Each shard keeps its dictionary, and opens alone."""

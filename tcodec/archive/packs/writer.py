@@ -13,7 +13,7 @@ from tcodec.archive.packs.schema import Row
 from tcodec.archive.packs.shard import Shard, connect
 from tcodec.archive.records import Kind, Record, name_bytes, sha256
 from tcodec.errors import TcodecError
-from tcodec.files import sync_folder
+from tcodec.files import sync
 
 _CACHE_KIB = 8192
 # A page's own header, and the most that a piece's row adds to its bytes.
@@ -126,7 +126,7 @@ class ShardWriter(Shard):
                 self.query(f"CREATE TABLE {table} {columns}")
             self.query("INSERT INTO state VALUES (0, 0)")
         self.commit()
-        sync_folder(os.path.dirname(self.path))
+        sync(os.path.dirname(self.path))
 
     @contextmanager
     def _change(self) -> Iterator[None]:

@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import IO, NamedTuple
 
 from tcodec.archive.dictionaries import find_in
-from tcodec.archive.folders.manifest import MANIFEST, Manifest, stored_name
+from tcodec.archive.folders.manifest import Manifest, stored_name
 from tcodec.archive.images import SUFFIX
 from tcodec.archive.packs import schema
 from tcodec.archive.packs.shards import Member, Shards, is_pack
 from tcodec.archive.records import Kind, Record, blocks, is_inside, sha256
 from tcodec.archive.storage import LocalTree, Tree, local_path, open_tree
+from tcodec.archive.top import MANIFEST
 from tcodec.archive.verifying.findings import Finding, failed, remark
 from tcodec.dictionary import Dictionary
 from tcodec.errors import DamagedFileError

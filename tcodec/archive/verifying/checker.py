@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import IO
 
 from tcodec.archive import images
-from tcodec.archive.dictionaries import is_bundled
+from tcodec.archive.dictionaries import is_bundled, is_portable
 from tcodec.archive.promises import EXACT, PSNR_TOLERANCE, Promise, promise_of
 from tcodec.archive.records import Kind, blocks, sha256, source_hash
 from tcodec.archive.storage import LocalTree, Tree
@@ -46,7 +46,7 @@ class Checker:
         if needed and not is_bundled(needed):
             own = self.archive.dictionary(needed, record.name)
             dictionary = own or dictionary
-            if own is None:
+            if own is None or not is_portable(own):
                 note = (
                     f"The archive has no sound copy of its dictionary, {needed.hex()}. "
                     "Run the command that made it again, which adds one."
@@ -111,10 +111,11 @@ def _compare(
         return Finding(label, "unproven", text)
     parts = {part: [each.what for each in source.left_out if each.kind is part] for part in Part}
     lost = [*parts[Part.METADATA], *found.lost]
+    way_out = _WHOLE if record.options else "Encode it again with --force and --copy-others."
     if left_out := parts[Part.IMAGE] + parts[Part.UNKNOWN]:
-        return Finding(label, "left out", f"Not stored: {listed(left_out + lost)}. {_WHOLE}")
+        return Finding(label, "left out", f"Not stored: {listed(left_out + lost)}. {way_out}")
     if lost:
-        why = "--strip asked for that." if promise.strip else _WHOLE
+        why = "--strip asked for that." if promise.strip else way_out
         return Finding(label, "with lost metadata", f"Not stored: {listed(lost)}. {why}")
     previews = parts[Part.PREVIEW]
     text = f"Not stored: {listed(previews)}, which can be made again." if previews else ""
