@@ -2,13 +2,15 @@
 #include "methods/flat/payload.h"
 #include "methods/grid/payload.h"
 #include "methods/lossless/payload.h"
+#include "methods/mixtures/payload.h"
 #include "methods/patches/payload.h"
 #include "methods/predictive/payload.h"
 
 namespace tpd {
 
 constexpr const Method* METHODS[] = {
-    &patches::METHOD, &grid::METHOD, &lossless::METHOD, &flat::METHOD, &predictive::METHOD,
+    &patches::METHOD,         &grid::METHOD,       &lossless::METHOD, &flat::METHOD,
+    &patches::MIXTURE_METHOD, &predictive::METHOD,
 };
 
 const Method* find_method(uint64_t code) {

@@ -22,8 +22,12 @@ from tcodec.errors import OptionError
 @click.option(
     "--from-nothing", is_flag=True, help="Train for photographs in general, as photo was."
 )
-@click.option("--minutes", type=float, help="How long to train.  [default: 5]")
+@click.option("--minutes", type=float, help="How long the whole run takes.  [default: 5]")
 @click.option("--steps", type=int, help="A number of rounds instead, which is repeatable.")
+@click.option("--size", type=int, metavar="BYTES", help="A cap on the file.  [default: 8000000]")
+@click.option(
+    "--no-exemplars", is_flag=True, help="Keep the images themselves out of the dictionary."
+)
 @click.option("--seed", type=int, default=0, show_default=True)
 @click.option("--threads", type=int, help="[default: one for each core]")
 @click.option(
@@ -43,6 +47,8 @@ def command(
     from_nothing: bool,
     minutes: float | None,
     steps: int | None,
+    size: int | None,
+    no_exemplars: bool,
     seed: int,
     threads: int | None,
     method: str,
@@ -54,7 +60,8 @@ def command(
 
     After an interruption, the same command resumes.
     """
-    from tcodec.dictionary import add, check_name, registry
+    from tcodec.dictionary import add, check_name, exemplar_warning, registry
+    from tcodec.training.adaptation import Contents
     from tcodec.training.admm import AdmmSettings, train_admm
     from tcodec.training.collection import Collection
     from tcodec.training.run import Budget
@@ -66,6 +73,10 @@ def command(
     if method == "admm":
         if start:
             raise OptionError("ADMM starts from nothing. Leave out --from.")
+        if size is not None:
+            raise OptionError(
+                "--patch and --atoms set an ADMM dictionary's size. Leave out --size."
+            )
         check_name(name)
         registry.check_writable()
         side = AdmmSettings.patch if patch is None else patch
@@ -87,11 +98,14 @@ def command(
                 threads,
                 lambda share: advance(100 * share),
                 lambda news: click.echo(news, err=True),
+                Contents(Contents.size if size is None else size, not no_exemplars),
             )
         dictionary, unreadable, verdict = outcome.dictionary, outcome.unreadable, outcome.verdict()
         facts = vars(outcome.gain) | {"bytes": outcome.size(), "pays_after": outcome.pays_after()}
     for failure in unreadable:
         click.echo(printable(f"Left out: {failure}"), err=True)
+    if warning := exemplar_warning(dictionary):
+        click.echo(warning, err=True)
     if as_json:
         click.echo(json.dumps({"dictionary": dictionary.label, "id": dictionary.id.hex(), **facts}))
     else:

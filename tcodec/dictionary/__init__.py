@@ -3,6 +3,7 @@
 from tcodec.dictionary.bases import bundled_base, is_bundled
 from tcodec.dictionary.dictionary import Dictionary, Kind
 from tcodec.dictionary.file import from_bytes, to_bytes
+from tcodec.dictionary.privacy import exemplar_warning
 from tcodec.dictionary.registry import add, check_name, find, resolve
 
 __all__ = [
@@ -11,6 +12,7 @@ __all__ = [
     "add",
     "bundled_base",
     "check_name",
+    "exemplar_warning",
     "find",
     "from_bytes",
     "is_bundled",

@@ -16,6 +16,7 @@ from tcodec.native import decoder
 LOSSY = {
     Method.PATCHES: "tcodec.methods.patches.coder",
     Method.GRID: "tcodec.methods.grid.coder",
+    Method.MIXTURES: "tcodec.methods.mixtures.coder",
 }
 EXACT = {
     Method.LOSSLESS: "tcodec.methods.lossless.coder",

@@ -1,5 +1,4 @@
-// The patch method's kernels; patches.pyi describes them.
-#include <nanobind/stl/optional.h>
+// The encoder's kernels for methods 0 and 4; patches.pyi describes them.
 #include <nanobind/stl/vector.h>
 
 #include "bindings.h"
@@ -55,93 +54,133 @@ struct PictureViews {
   operator Picture() const { return {planes, unit_info}; }
 };
 
+template <class T>
+T field(nb::handle source, const char* name) {
+  return nb::cast<T>(source.attr(name));
+}
+
 Effort effort_of(nb::handle source) {
-  auto real = [&](const char* name) { return nb::cast<float>(source.attr(name)); };
-  auto whole = [&](const char* name) { return nb::cast<int>(source.attr(name)); };
-  Effort effort{real("rate_weight"), real("predictor_bits"), real("margin"),
-                real("split_bits"),  real("whole_bits"),     real("cheap_bits"),
-                real("patch_bits"),  real("bank_bits"),      real("tensor_bonus"),
-                real("filter_gain"), whole("ranked"),        whole("tries"),
-                whole("bank_tries"), whole("bank_limit"),    whole("mrnsd_steps")};
+  auto real = [&](const char* name) { return field<float>(source, name); };
+  auto whole = [&](const char* name) { return nb::cast<int>(nb::int_(source.attr(name))); };
+  const Effort effort{.lambda = real("rate_weight"),
+                      .predictor_bits = real("predictor_bits"),
+                      .margin = real("margin"),
+                      .basis_margin = real("basis_margin"),
+                      .split_bits = real("split_bits"),
+                      .whole_bits = real("whole_bits"),
+                      .cheap_bits = real("cheap_bits"),
+                      .patch_bits = real("patch_bits"),
+                      .bank_bits = real("bank_bits"),
+                      .filter_gain = real("filter_gain"),
+                      .recipe_share = real("recipe_share"),
+                      .least_recipe_bits = real("least_recipe_bits"),
+                      .local_limit = real("local_limit"),
+                      .local_weight = real("local_weight"),
+                      .ranked = whole("ranked"),
+                      .tries = whole("tries"),
+                      .second_tries = whole("second_tries"),
+                      .bank_tries = whole("bank_tries"),
+                      .bank_limit = whole("bank_limit"),
+                      .mrnsd_steps = whole("mrnsd_steps"),
+                      .tracks = whole("tracks"),
+                      .columns = whole("columns"),
+                      .most_atoms = whole("most_atoms"),
+                      .solver = Solver(whole("solver"))};
   require(effort.lambda > 0 && effort.predictor_bits >= 0 && effort.tries > 0 &&
-              effort.ranked > 0 && effort.ranked % 16 == 0,
+              effort.ranked > 0 && effort.ranked % 16 == 0 && effort.basis_margin >= 0 &&
+              effort.recipe_share > 0 && effort.tracks >= 0 && effort.columns >= 0,
           "the effort is out of range");
   return effort;
 }
 
-class Model {
- public:
-  explicit Model(nb::handle arrays) : dictionary_(view_arrays(arrays)) {
-    kernels<Kernels>().prepare(*dictionary_);
-  }
+// A map with `per_block` values for each block, or None.
+std::vector<int8_t> block_map(nb::handle map, const PictureViews& picture, size_t per_block) {
+  if (map.is_none()) return {};
+  const auto values = nb::cast<Packed<const int8_t, 2>>(map);
+  const size_t blocks =
+      divide_rounding_up(picture.width, BLOCK) * divide_rounding_up(picture.height, BLOCK);
+  require(values.size() == blocks * per_block, "the map of steps does not match the planes");
+  return {values.data(), values.data() + values.size()};
+}
 
-  nb::bytes encode(nb::handle source_planes, std::vector<int> steps,
-                   std::optional<Packed<const int8_t, 2>> step_offsets, nb::handle effort_object,
-                   nb::handle planes, Trace* trace) {
-    const PictureViews decoded(planes), sources(source_planes);
-    const Effort effort = effort_of(effort_object);
-    require(sources.width == decoded.width && sources.height == decoded.height &&
-                sources.count == decoded.count && int(steps.size()) == decoded.count,
-            "the sources do not match the planes");
-    TileSettings settings{steps, {}, effort};
-    if (step_offsets) {
-      const size_t blocks =
-          divide_rounding_up(decoded.width, BLOCK) * divide_rounding_up(decoded.height, BLOCK);
-      require(step_offsets->size() == blocks, "each block needs a step offset");
-      settings.step_offsets = {step_offsets->data(), blocks};
-    }
-    std::vector<uint8_t> bytes;
-    {
-      nb::gil_scoped_release release;
-      bytes = encoder_kernels<EncoderKernels>().encode_tile(*dictionary_, sources, settings,
-                                                            decoded, trace);
-    }
-    return nb::bytes(bytes.data(), bytes.size());
+void read_references(nb::handle source, TileSettings& settings) {
+  settings.copies = field<bool>(source, "copies");
+  References& references = settings.references;
+  references.form = field<int>(source, "form") & (PLANE_FORMS - 1);
+  references.left = field<int>(source, "left"), references.top = field<int>(source, "top");
+  if (!source.attr("previous_frame").is_none())
+    references.previous_frame = field<const Reference*>(source, "previous_frame");
+  if (!source.attr("exemplars").is_none()) {
+    settings.exemplars = field<const Dictionary*>(source.attr("exemplars"), "native");
+    references.exemplars = &settings.exemplars->prepared<Exemplars>();
   }
+}
 
-  void decode(Packed<const uint8_t, 1> bytes, nb::handle planes) const {
-    const PictureViews out(planes);
+nb::bytes encode_tile(const Dictionary& dictionary, nb::handle source_planes,
+                      nb::handle quantisation, nb::handle effort, nb::handle references,
+                      nb::handle decoded_planes, Trace* trace) {
+  const PictureViews decoded(decoded_planes), sources(source_planes);
+  const auto steps = field<std::vector<int>>(quantisation, "steps");
+  require(sources.width == decoded.width && sources.height == decoded.height &&
+              sources.count == decoded.count && int(steps.size()) == decoded.count,
+          "the sources do not match the planes");
+  const auto offsets = block_map(quantisation.attr("offsets"), decoded, 1),
+             moves = block_map(quantisation.attr("quarter_moves"), decoded, 4);
+  const HeldBytes excluded(references.attr("excluded"));
+  TileSettings settings{.steps = steps,
+                        .step_offsets = offsets,
+                        .quarter_moves = moves,
+                        .luma_tilt = field<int>(quantisation, "luma_tilt"),
+                        .chroma_tilt = field<int>(quantisation, "chroma_tilt"),
+                        .excluded = excluded.bytes(),
+                        .effort = effort_of(effort)};
+  read_references(references, settings);
+  std::vector<uint8_t> bytes;
+  {
     nb::gil_scoped_release release;
-    kernels<Kernels>().decode_tile(*dictionary_, {bytes.data(), bytes.size()}, out);
+    bytes = encoder_kernels<EncoderKernels>().encode_tile(dictionary, sources, settings, decoded,
+                                                          trace);
   }
+  return nb::bytes(bytes.data(), bytes.size());
+}
 
-  template <class Sample>
-  void write(nb::handle planes, Packed<const int32_t, 2> rows, bool premultiplied, int left,
-             int top, Strided<Sample, 3> out) const {
-    const PictureViews picture(planes);
-    const int count = picture.count, width = int(out.shape(1)), height = int(out.shape(0));
-    require(int(rows.shape(0)) == count && int(rows.shape(1)) == count + 3,
-            "the colour transform does not match the planes");
-    require(int(out.shape(2)) == count && (out.stride(2) == 1 || count == 1) && width > 0 &&
-                left >= 0 && top >= 0 && left <= picture.width - width &&
-                top <= picture.height - height,
-            "the pixels do not lie within the planes");
-    Colour colour{};
-    colour.premultiplied = premultiplied;
-    for (int c = 0; c < count; c++) {
-      std::copy_n(&rows(c, 0), count, colour.matrix[c]);
-      colour.centre[c] = rows(c, count), colour.low[c] = rows(c, count + 1),
-      colour.high[c] = rows(c, count + 2);
-    }
-    nb::gil_scoped_release release;
-    const Pixels<Sample> pixels{out.data(), width, height, out.stride(0), out.stride(1)};
-    if constexpr (sizeof(Sample) == 1)
-      kernels<Kernels>().write_8_bits(*dictionary_, picture, colour, left, top, pixels);
-    else
-      kernels<Kernels>().write_16_bits(*dictionary_, picture, colour, left, top, pixels);
-  }
+void prepare(const Dictionary& dictionary) {
+  nb::gil_scoped_release release;
+  kernels<Kernels>().prepare(dictionary);
+  if (dictionary.kind() == "mixtures") dictionary.prepared<Exemplars>();
+}
 
-  auto correlate(int size, int bank, Packed<const float, 1> patch) {
-    require(0 <= size && size < SIZES && patch.size() == size_t{UNIT * UNIT} << 2 * size,
-            "the patch has the wrong size");
-    const auto correlations =
-        encoder_kernels<EncoderKernels>().correlate(*dictionary_, size, bank, patch.data());
-    return to_numpy(correlations.data(), correlations.size());
-  }
+void make_reference(Reference* self, nb::handle pixels, nb::handle form, nb::handle header) {
+  const Layout layout{field<int>(form, "width"), field<int>(form, "height"),
+                      field<int>(form, "channels"), field<int>(form, "bits"),
+                      nb::cast<bool>(nb::bool_(form.attr("alpha")))};
+  const HeldBytes samples(pixels), transform(header);
+  require(layout.width > 0 && layout.height > 0 && 0 < layout.channels &&
+              layout.channels <= MAX_PLANES && (layout.bits == 8 || layout.bits == 16) &&
+              samples.bytes().size() == size_t(layout.width) * layout.height * layout.pixel_bytes(),
+          "the pixels do not match the layout");
+  ByteReader reader(transform.bytes());
+  new (self) Reference(samples.data(), layout, read_transform(reader, layout, true));
+}
 
- private:
-  std::unique_ptr<Dictionary> dictionary_;
-};
+float repeating_share(Packed<const int16_t, 2> luma) {
+  nb::gil_scoped_release release;
+  const int width = int(luma.shape(1)), height = int(luma.shape(0));
+  return encoder_kernels<EncoderKernels>().repeating_share({luma.data(), width, height, width});
+}
+
+auto correlate(const Dictionary& dictionary, int size, int bank, Packed<const float, 1> patch) {
+  require(0 <= size && size < SIZES && patch.size() == size_t{UNIT * UNIT} << 2 * size,
+          "the patch has the wrong size");
+  const auto correlations =
+      encoder_kernels<EncoderKernels>().correlate(dictionary, size, bank, patch.data());
+  return to_numpy(correlations.data(), correlations.size());
+}
+
+template <class T>
+auto copy_of(const std::vector<T>& values) {
+  return to_numpy(values.data(), values.size());
+}
 
 auto gather_filter_inputs(nb::handle planes, int halo) {
   const PictureViews picture(planes);
@@ -169,27 +208,19 @@ auto run_mrnsd(Packed<const float, 2> matrix, Packed<const float, 1> start,
 const Module PATCHES("patches", [](nb::module_& m) {
   nb::class_<Trace>(m, "Trace")
       .def(nb::init<>())
-      .def("splits",
-           [](Trace& t, int size) {
-             return to_numpy(t.splits.at(size).data(), t.splits.at(size).size());
-           })
-      .def("patches",
-           [](Trace& t, int size) {
-             return to_numpy(t.patches.at(size).data(), t.patches.at(size).size());
-           })
+      .def("choices", [](Trace& t, int folder) { return copy_of(t.choices.at(folder)); })
+      .def("patches", [](Trace& t, int folder) { return copy_of(t.patches.at(folder)); })
+      .def("atoms", [](Trace& t) { return copy_of(t.atoms); })
+      .def("differences", [](Trace& t) { return copy_of(t.differences); })
       .def("levels", [](Trace& t) {
         return to_numpy(&t.levels[0][0][0], sizeof t.levels / sizeof(int32_t));
       });
-  nb::class_<Model>(m, "Model")
-      .def(nb::init<nb::handle>())
-      .def("encode", &Model::encode, "sources"_a, "steps"_a, "step_offsets"_a.none(), "effort"_a,
-           "planes"_a, "trace"_a.none())
-      .def("decode", &Model::decode, "payload"_a, "planes"_a)
-      .def("write", &Model::write<uint8_t>, "planes"_a, "colour"_a, "premultiplied"_a, "left"_a,
-           "top"_a, "out"_a.noconvert())
-      .def("write", &Model::write<uint16_t>, "planes"_a, "colour"_a, "premultiplied"_a, "left"_a,
-           "top"_a, "out"_a.noconvert())
-      .def("correlate", &Model::correlate);
+  nb::class_<Reference>(m, "Reference").def("__init__", make_reference);
+  m.def("prepare", &prepare);
+  m.def("encode_tile", &encode_tile, "dictionary"_a, "sources"_a, "quantisation"_a, "effort"_a,
+        "references"_a, "decoded"_a, "trace"_a.none());
+  m.def("repeating_share", &repeating_share);
+  m.def("correlate", &correlate);
   m.def("filter_inputs", &gather_filter_inputs, "planes"_a, "halo"_a);
   m.def("mrnsd", &run_mrnsd);
 });

@@ -1,53 +1,44 @@
-"""The patch codec's kernels.
+"""The encoder's kernels for methods 0 and 4.
 
-`planes` and `sources` are Planes, and `effort` is an Effort, of tcodec.methods.patches. A size is 0
-to 3, for patches of 4 to 32 samples a side.
+`planes`, `sources` and `decoded` are Planes, and the other objects are of the types in
+tcodec.methods.patches.tile. A size is 0 to 3, for patches of 4 to 32 samples a side.
 """
 
-from collections.abc import Mapping, Sequence
-
 import numpy as np
+
+from tcodec.native.dictionaries import Dictionary
 
 class Trace:
     """What an encoder wrote, as flat records; tcodec.training.trace names their columns."""
 
-    def splits(self, size: int) -> np.ndarray: ...
-    def patches(self, size: int) -> np.ndarray: ...
+    def choices(self, folder: int) -> np.ndarray: ...
+    def patches(self, folder: int) -> np.ndarray: ...
+    def atoms(self) -> np.ndarray: ...
+    def differences(self) -> np.ndarray: ...
     def levels(self) -> np.ndarray: ...
 
-class Model:
-    """A dictionary, ready to run in any number of threads."""
+class Reference:
+    """Contiguous pixels of a Layout, as planes of the colour transform in a payload's `header`."""
 
-    def __init__(self, arrays: Mapping[str, np.ndarray]) -> None:
-        """Raises ValueError unless the arrays form a whole dictionary."""
+    def __init__(self, pixels: np.ndarray, layout: object, header: bytes) -> None: ...
 
-    def encode(
-        self,
-        sources: object,
-        steps: Sequence[int],
-        step_offsets: np.ndarray | None,
-        effort: object,
-        planes: object,
-        trace: Trace | None,
-    ) -> bytes:
-        """One tile. `planes` gets what `decode` will give."""
+def prepare(dictionary: Dictionary) -> None:
+    """Raises ValueError unless the arrays form a whole dictionary."""
 
-    def decode(self, payload: memoryview | bytes, planes: object) -> None:
-        """One tile, before the restoration filter."""
+def encode_tile(
+    dictionary: Dictionary,
+    sources: object,
+    quantisation: object,
+    effort: object,
+    references: object,
+    decoded: object,
+    trace: Trace | None,
+) -> bytes: ...
+def repeating_share(luma: np.ndarray) -> float:
+    """Of the squares with detail in every direction, the share that repeat an earlier window."""
 
-    def write(
-        self,
-        planes: object,
-        colour: np.ndarray,
-        premultiplied: bool,
-        left: int,
-        top: int,
-        out: np.ndarray,
-    ) -> None:
-        """Filter the part at (left, top) that is as large as `out`, and turn it into pixels."""
-
-    def correlate(self, size: int, bank: int, patch: np.ndarray) -> np.ndarray:
-        """Dᵀ * patch, as the encoder computes it: shifts × atoms, flattened."""
+def correlate(dictionary: Dictionary, size: int, bank: int, patch: np.ndarray) -> np.ndarray:
+    """Dᵀ * patch for one of method 0's banks: shifts × atoms, flattened."""
 
 def filter_inputs(planes: object, halo: int) -> np.ndarray:
     """What the restoration filter sees: rows × cells × channels, with `halo` cells all round."""

@@ -2,9 +2,11 @@
 
 import hashlib
 import heapq
+import math
 import os
+import time
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -20,15 +22,40 @@ Images = str | os.PathLike[str] | Iterable[_Item]
 
 _MOST_IMAGES = 5000
 _MOST_TRIED = 10 * _MOST_IMAGES  # of a folder's files, since some may be unreadable
-_MOST_SAMPLES = 1 << 28  # of all the images that are kept
-_LARGEST_SIDE = 640  # a larger image gives a part of this size
+_MOST_SAMPLES = 3 << 28  # of all the images that are kept
+_LARGEST_SIDE = 640
+# Even where whole images are wanted, only this many large ones are. The rest give a part each.
+_MOST_WHOLE_LARGE, _LARGE_SIDE = 12, 1024
 _HELD_OUT_SHARE, _MOST_HELD_OUT = 0.06, 16
 
 
 @dataclass(frozen=True)
 class Member:
+    """An image, or a part of one whose corner is at `left` and `top`."""
+
     pixels: np.ndarray
     layout: Layout
+    left: int = 0
+    top: int = 0
+    is_whole: bool = True
+
+    @property
+    def area(self) -> int:
+        return self.layout.width * self.layout.height
+
+    def part(self, left: int, top: int, side: int) -> "Member":
+        """A view of a square, as far as it lies inside."""
+        pixels = self.pixels[top : top + side, left : left + side]
+        if pixels.shape == self.pixels.shape:
+            return self
+        layout = replace(self.layout, width=pixels.shape[1], height=pixels.shape[0])
+        return Member(pixels, layout, self.left + left, self.top + top, is_whole=False)
+
+    def tiles(self, side: int) -> list["Member"]:
+        height, width, _ = self.pixels.shape
+        return [
+            self.part(x, y, side) for y in range(0, height, side) for x in range(0, width, side)
+        ]
 
 
 @dataclass(frozen=True)
@@ -38,30 +65,46 @@ class Collection:
     unreadable: list[str]  # a name and a reason for each
 
     @classmethod
-    def gather(cls, images: Images, random: np.random.Generator, fewest: int = 5) -> "Collection":
-        """An even sample of a folder, or of images and paths."""
+    def gather(
+        cls,
+        images: Images,
+        random: np.random.Generator,
+        fewest: int = 5,
+        largest_side: int | None = _LARGEST_SIDE,
+        deadline: float = math.inf,
+    ) -> "Collection":
+        """An even sample of a folder, or of images and paths.
+
+        A larger image than `largest_side` gives a part of that size. Reading stops once there are
+        enough images and `time.monotonic()` has passed the deadline.
+        """
         kept: list[tuple[float, Member]] = []
-        unreadable, samples, bar = [], 0, 1.0
+        unreadable, samples, large, bar = [], 0, 0, 1.0
         # Each image draws a ticket, and the lowest tickets stay. Most losers are never read.
         draws: Iterable[tuple[float, int, _Item]]
         draws = ((random.random(), index, item) for index, item in enumerate(_items(images)))
         if isinstance(images, str | os.PathLike):  # a folder's paths are cheap to put in order
             draws = heapq.nsmallest(_MOST_TRIED, draws)
         for ticket, index, item in draws:
+            if len(kept) >= fewest and time.monotonic() > deadline:
+                break
             if ticket >= bar:
                 continue
+            side = largest_side or (_LARGE_SIDE if large >= _MOST_WHOLE_LARGE else None)
             try:
-                member = _read(item, random)
+                member = _read(item, side, random)
             except (TcodecError, OSError) as error:
                 name = item if isinstance(item, str | os.PathLike) else f"Image {index}"
                 unreadable.append(f"{name}: {error}")
                 continue
             kept.append((ticket, member))
             samples += member.pixels.size
+            large += member.area > _LARGE_SIDE**2
             while len(kept) > _MOST_IMAGES or samples > _MOST_SAMPLES:
                 kept.sort(key=lambda entry: entry[0])
                 bar, member = kept.pop()
                 samples -= member.pixels.size
+                large -= member.area > _LARGE_SIDE**2
         if len(kept) < fewest:
             failed = f" {len(unreadable)} could not be read. {unreadable[0]}" if unreadable else ""
             raise TrainingError(
@@ -75,7 +118,8 @@ class Collection:
     def digest(self) -> str:
         hashed = hashlib.sha256()
         for member in self.members:
-            hashed.update(repr(member.layout).encode() + member.pixels.tobytes())
+            hashed.update(repr(member.layout).encode())
+            hashed.update(member.pixels.data)
         return hashed.hexdigest()
 
 
@@ -98,11 +142,12 @@ def _is_one_image(array: np.ndarray) -> bool:
     return array.dtype != object and (array.ndim < 3 or (array.ndim == 3 and array.shape[2] <= 4))
 
 
-def _read(item: _Item, random: np.random.Generator) -> Member:
+def _read(item: _Item, side: int | None, random: np.random.Generator) -> Member:
     pixels, layout = to_pixels(open_image(item) if isinstance(item, str | os.PathLike) else item)
-    top, left = (
-        32 * random.integers(max(0, side - _LARGEST_SIDE) // 32 + 1) for side in pixels.shape[:2]
-    )
-    pixels = pixels[top : top + _LARGEST_SIDE, left : left + _LARGEST_SIDE].copy()
-    height, width, channels = pixels.shape
-    return Member(pixels, Layout(width, height, channels, layout.bits, layout.alpha))
+    member = Member(pixels, layout)
+    if side:
+        top, left = (
+            32 * int(random.integers(max(0, n - side) // 32 + 1)) for n in pixels.shape[:2]
+        )
+        member = member.part(left, top, side)
+    return replace(member, pixels=member.pixels.copy())

@@ -1,4 +1,4 @@
-"""Fitting one shape's context network to the symbols that the encoder wrote.
+"""Fitting one patch size's context network to the symbols that the encoder wrote.
 
     h = relu(x·W),    h' = relu(x·W + embedding of the predictor),    logits = h·U or h'·U'
 
@@ -11,16 +11,16 @@ import numpy as np
 
 from tcodec.training.expectations import AmplitudeStatistics
 from tcodec.training.format import (
+    CHOICE_HEADS,
+    CODED_KINDS,
     EMBEDDING_ROWS,
     FEATURE_ONE,
     FEATURES,
-    FIRST_BANK,
     GUIDES,
     INPUT_ONE,
     LAST_BASES,
-    LEVEL_BASES,
     LOGIT_ONE,
-    ORTHOGONAL_KINDS,
+    NETWORK_HEADS,
     PREDICTOR_ROW,
     Arrays,
     from_fixed,
@@ -30,7 +30,6 @@ from tcodec.training.format import (
 from tcodec.training.optimisers import Adam, Soap
 from tcodec.training.trace import Records
 
-_EARLY_HEADS = ("split", "gain0", "gain1", "predictor")  # coded before the predictor is known
 _BATCH, _EPOCHS, _MOST_STEPS = 512, 2, 120
 _RATE = 0.012
 _SMOOTHING = 0.004  # keeps rare choices within the encoder's reach
@@ -40,7 +39,7 @@ _MAX_AMPLITUDE_LOGIT = 5
 
 @dataclass
 class _Table:
-    """The training rows: first the patches, then the splits."""
+    """The training rows: first the patches, then the choices before them."""
 
     inputs: np.ndarray
     predictors: np.ndarray
@@ -49,18 +48,14 @@ class _Table:
 
 
 class ContextNetwork:
-    def __init__(self, arrays: Arrays, banks: int) -> None:
-        late = ["kind"]
-        late += [f"{name}/last" for name in ORTHOGONAL_KINDS.values()]
-        late += [f"bank{k}/{part}" for k in range(banks) for part in ("count", "atom", "level")]
-        amplitudes = [f"{name}/amplitudes" for name in ORTHOGONAL_KINDS.values()]
-        names = [*_EARLY_HEADS, *late, *amplitudes]
+    def __init__(self, arrays: Arrays) -> None:
+        names = [name for name in NETWORK_HEADS if name in arrays]
+        amplitudes = [name for name in names if name.endswith("amplitudes")]
         ends = np.cumsum([len(arrays[name]) for name in names]).tolist()
         self.columns = dict(zip(names, map(slice, [0, *ends], ends), strict=False))
         self.early, self.symbols = self.columns["kind"].start, self.columns[amplitudes[0]].start
         self.starts = np.array([0, *ends[: -len(amplitudes) - 1]])
         self.sizes = np.diff([*self.starts, self.symbols])
-        self.banks = banks
 
         heads = from_fixed(np.concatenate([arrays[name] for name in names]), LOGIT_ONE)
         self.input = from_fixed(arrays["input"], INPUT_ONE).T.copy()
@@ -84,7 +79,7 @@ class ContextNetwork:
 
     def amplitudes(self, records: Records, rows: np.ndarray, kind: int) -> np.ndarray:
         logits = self._forward(records.inputs[rows], records.predictors[rows])[-1]
-        logits = logits[:, self.columns[f"{ORTHOGONAL_KINDS[kind]}/amplitudes"]]
+        logits = logits[:, self.columns[f"{CODED_KINDS[kind]}/amplitudes"]]
         return np.exp2(np.minimum(logits, _MAX_AMPLITUDE_LOGIT))
 
     def update(
@@ -107,35 +102,32 @@ class ContextNetwork:
 
     def _tabulate(self, records: Records, statistics: dict[int, AmplitudeStatistics]) -> _Table:
         patches = np.arange(len(records.kinds))
-        total = len(patches) + len(records.splits)
+        choices = np.flatnonzero(records.heads < len(CHOICE_HEADS))
+        total = len(patches) + len(choices)
         counts = np.zeros((total, len(self.bias)), np.float32)
         exposures = np.zeros((total, len(self.bias) - self.symbols), np.float32)
 
         def count(name: str, rows: np.ndarray, symbols: np.ndarray) -> None:
             np.add.at(counts, (rows, self.columns[name].start + symbols), 1)
 
-        count("split", np.arange(len(patches), total), records.splits)
+        for head, name in enumerate(CHOICE_HEADS):
+            if len(rows := np.flatnonzero(records.heads[choices] == head)):
+                count(name, len(patches) + rows, records.symbols[choices[rows]])
         for guide in range(GUIDES):
             rows = np.flatnonzero(records.gains[:, guide] >= 0)
             count(f"gain{guide}", rows, records.gains[rows, guide])
         count("predictor", patches, records.predictors)
         count("kind", patches, records.kinds)
-        for kind, name in ORTHOGONAL_KINDS.items():
+        for kind in statistics:
+            name = CODED_KINDS[kind]
             rows = np.flatnonzero(records.kinds == kind)
             count(f"{name}/last", rows, token_of(records.counts[rows] - 1, LAST_BASES))
             columns = self.columns[f"{name}/amplitudes"]
             counts[rows, columns] = statistics[kind].credit
             own = slice(columns.start - self.symbols, columns.stop - self.symbols)
             exposures[rows, own] = statistics[kind].exposure
-        for k in range(self.banks):
-            rows = np.flatnonzero(records.kinds == FIRST_BANK + k)
-            patch, entries, levels = records.sparse_code(rows)
-            atoms = self.columns[f"bank{k}/atom"]
-            count(f"bank{k}/count", rows, records.counts[rows] - 1)
-            count(f"bank{k}/atom", rows[patch], entries % (atoms.stop - atoms.start))
-            count(f"bank{k}/level", rows[patch], token_of(abs(levels) - 1, LEVEL_BASES))
-        predictors = np.pad(records.predictors, (0, len(records.splits)))
-        rows = np.concatenate([records.inputs, records.split_inputs])
+        predictors = np.pad(records.predictors, (0, len(choices)))
+        rows = np.concatenate([records.inputs, records.choice_inputs[choices]])
         return _Table(rows, predictors, counts, exposures)
 
     def _forward(self, inputs: np.ndarray, predictors: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -1,80 +1,88 @@
-"""Drawing training examples from images: a crop, a variation and a quality for each."""
+"""Training examples: planes to code, each with a quality and a tune drawn for it."""
+
+from dataclasses import replace
 
 import numpy as np
-from PIL import Image
 
 from tcodec.image.layout import Layout
-from tcodec.methods.patches.colour import Transform
-from tcodec.methods.patches.steps import masking_offsets, step_index
+from tcodec.methods.mixtures import perceptual
+from tcodec.methods.mixtures.coder import repeating_share
+from tcodec.methods.patches.colour import LUMA_CHROMA, Transform, is_cmyk
+from tcodec.methods.patches.effort import EFFORTS
+from tcodec.methods.patches.steps import nearest_step, step_index
+from tcodec.methods.patches.tile import Quantisation, References
+from tcodec.training.collection import Member
+from tcodec.training.library import Library
 from tcodec.training.trace import Example
 
-_CROP = 256  # many small crops show more of a collection than a few large ones
-_WHOLE_UP_TO = 320  # smaller images stay whole, so that positions in them can be learned
 _QUALITIES = (5, 35, 95)  # of a triangular distribution
+_CROP = 320  # many small crops show more of a collection than a few large ones
+_WHOLE_UP_TO = 400  # smaller images stay whole, so that positions in them can be learned
 _LOSSY_ALPHA_SHARE = 0.75
-_MASKING_SHARE = 0.25
+_VISUAL_SHARE = 0.35
 
 
-def draw_example(
-    pixels: np.ndarray, layout: Layout, general: bool, random: np.random.Generator
-) -> Example:
-    """With `general`, the image stands for all photographs, and is varied much more."""
-    pixels = _vary_freely(pixels, layout, random) if general else _vary_gently(pixels, random)
-    height, width, channels = pixels.shape
-    alpha = layout.alpha or channels > layout.channels
-    layout = Layout(width, height, channels, layout.bits, alpha)
-    transform = Transform.fit(pixels, layout, random.random() < _LOSSY_ALPHA_SHARE)
-    sources = transform.to_planes(pixels)
-    step = round(step_index(random.triangular(*_QUALITIES), transform))
-    offsets = masking_offsets(sources.samples) if random.random() < _MASKING_SHARE else None
-    return Example(sources, step, offsets)
-
-
-def _crop(pixels: np.ndarray, side: int, grid: int, random: np.random.Generator) -> np.ndarray:
-    top, left = (
-        random.integers(max(0, size - side) // grid + 1) * grid for size in pixels.shape[:2]
+def draw_example(member: Member, library: Library | None, random: np.random.Generator) -> Example:
+    """For a collection. It keeps which way is up, and often the very grid that the encoder meets."""
+    part = member
+    if max(member.pixels.shape[:2]) > _WHOLE_UP_TO:
+        top, left = draw_corner(member.pixels.shape, _CROP, 32, random)
+        part = member.part(left, top, _CROP)
+    pixels, down, across = part.pixels, 0, 0
+    if random.random() > (0.5 if library else 0.25):
+        down, across = random.integers(
+            0, 1 + np.minimum(np.array(pixels.shape[:2]) // 8, 7)
+        ).tolist()
+        pixels = np.pad(pixels[down:, across:], ((0, down), (0, across), (0, 0)), "symmetric")
+        if not library:
+            pixels = pixels[:, :: random.choice([1, -1])]
+    references = References(copies=not library and _repeats(pixels, part.layout))
+    if library:
+        nearest = int(random.integers(len(library) // 3 + 1) * random.integers(2))
+        references = library.references(member, nearest)
+    transform, visual = draw_transform(
+        pixels, part.layout, library.basis.angle if library else None, random
     )
-    return pixels[top : top + side, left : left + side]
+    references = references._replace(left=part.left + across, top=part.top + down)
+    return make_example(pixels, transform, visual, draw_quality(random), references)
 
 
-def _vary_gently(pixels: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """Keeps which way is up, and often the very grid that the encoder will meet."""
-    if max(pixels.shape[:2]) > _WHOLE_UP_TO:
-        pixels = _crop(pixels, _CROP, 32, random)
-    if random.random() < 0.25:
-        return pixels
-    top, left = random.integers(0, 1 + np.minimum(np.array(pixels.shape[:2]) // 8, 7))
-    moved = np.pad(pixels[top:, left:], ((0, top), (0, left), (0, 0)), "symmetric")
-    return moved[:, :: random.choice([1, -1])]
+def _repeats(pixels: np.ndarray, layout: Layout) -> bool:
+    share = repeating_share(pixels, layout, Transform.fit(pixels, layout, False))
+    return share >= EFFORTS[5].least_repeats
 
 
-def _vary_freely(pixels: np.ndarray, layout: Layout, random: np.random.Generator) -> np.ndarray:
-    plain_colour = layout.channels == 3 and layout.bits == 8
-    if plain_colour and random.random() < 0.3:
-        # Straight from a camera, pictures are softer and noisier than shrunken ones.
-        zoom = random.uniform(1.1, 1.8)
-        image = Image.fromarray(_crop(pixels, round(_CROP / zoom), 1, random))
-        size = round(image.width * zoom), round(image.height * zoom)
-        grain = random.normal(0, 1, (*size[::-1], 1)) + random.normal(0, 0.4, (*size[::-1], 3))
-        noisy = np.asarray(image.resize(size, Image.Resampling.BICUBIC)) + grain * random.uniform(
-            0, 3
-        )
-        pixels = np.rint(noisy).clip(0, 255).astype(np.uint8)
-    pixels = _crop(pixels, _CROP, 1, random)[
-        :: random.choice([1, 1, -1]), :: random.choice([1, -1])
-    ]
-    if random.random() < 0.4:
-        pixels = pixels.transpose(1, 0, 2)
-    lot = random.random() if plain_colour else 1
-    if lot < 0.14:
-        return np.rint(pixels @ [0.299, 0.587, 0.114]).astype(np.uint8)[..., None]
-    if lot < 0.17:
-        return np.dstack([pixels, _cut_out(pixels.shape[:2], random)])
-    return pixels
+def draw_transform(
+    pixels: np.ndarray, layout: Layout, angle: int | None, random: np.random.Generator
+) -> tuple[Transform, bool]:
+    """A transform, and whether it is for the visual tune. `angle` is that of any exemplars."""
+    transform = Transform.fit(pixels, layout, random.random() < _LOSSY_ALPHA_SHARE)
+    visual = random.random() < _VISUAL_SHARE
+    if layout.channels > 2 and visual and not is_cmyk(layout):
+        return replace(transform, angle=LUMA_CHROMA), visual
+    if layout.channels > 2 and angle is not None:
+        return replace(transform, angle=angle), visual
+    return transform, visual
 
 
-def _cut_out(shape: tuple[int, ...], random: np.random.Generator) -> np.ndarray:
-    """The alpha of a few blobs."""
-    coarse = Image.fromarray(random.normal(0.3, 1, (6, 6)).astype(np.float32))
-    field = np.asarray(coarse.resize((shape[1], shape[0]), Image.Resampling.BICUBIC))
-    return (128 + field * random.uniform(500, 8000)).clip(0, 255).astype(np.uint8)
+def draw_quality(random: np.random.Generator) -> float:
+    return random.triangular(*_QUALITIES)
+
+
+def make_example(
+    pixels: np.ndarray, transform: Transform, visual: bool, quality: float, references: References
+) -> Example:
+    sources = transform.to_planes(pixels)
+    steps = [nearest_step(step_index(quality, transform))] * transform.planes
+    quantisation = Quantisation(steps)
+    if visual:
+        quantisation = perceptual.visual_quantisation(sources.samples, steps, perceptual.TUNE)
+    return Example(sources, quantisation, references._replace(form=transform.form))
+
+
+def draw_corner(
+    shape: tuple[int, ...], side: int, grid: int, random: np.random.Generator
+) -> tuple[int, int]:
+    """The top and the left of a square, on a grid."""
+    top, left = (int(random.integers(max(0, size - side) // grid + 1)) * grid for size in shape[:2])
+    return top, left

@@ -1,4 +1,4 @@
-"""Fitting the model of how large each orthogonal coefficient is, and the tables of levels.
+"""Fitting the model of how large each coefficient is, and the tables of levels.
 
     μⱼ = Σᵣ aᵣ·profileⱼᵣ + Σₖ |mₖ|·bandₖⱼ        (k is coded before j)
 
@@ -12,13 +12,13 @@ import numpy as np
 from scipy import sparse
 
 from tcodec.training.format import (
-    BAND,
     BAND_ONE,
     LEVEL_BASES,
     LEVEL_GROUPS,
     PROFILE_ONE,
     SCALES,
     Arrays,
+    band_columns,
     from_fixed,
     to_fixed,
 )
@@ -27,12 +27,6 @@ _MAX_MAGNITUDE = 63
 _FLOOR = 8 / 512  # the decoder adds this to μ
 _INERTIA = 12.0  # in coefficients: a weight with few observations moves little
 _TABLE_TOTAL = (1 << 15) - 16
-
-
-def band_columns(area: int) -> np.ndarray:
-    """The coefficient that each weight of the band acts on."""
-    starts = np.maximum(0, (np.arange(area) & ~15) - (BAND - 16))
-    return starts[:, None] + np.arange(BAND)
 
 
 @dataclass(frozen=True)
@@ -44,7 +38,8 @@ class AmplitudeStatistics:
 
 
 class Expectations:
-    def __init__(self, arrays: Arrays) -> None:
+    def __init__(self, arrays: Arrays, fit_band: bool) -> None:
+        self.fit_band, self.updated = fit_band, False
         self.profiles = from_fixed(arrays["profiles"], PROFILE_ONE) + 1e-5
         area = len(self.profiles)
         columns = band_columns(area)
@@ -53,14 +48,17 @@ class Expectations:
         self.band = from_fixed(arrays["band"], BAND_ONE)[self.live] + 1e-4
 
     def arrays(self) -> Arrays:
-        band = np.zeros(self.live.shape)
-        band[self.live] = self.band
-        return {"profiles": to_fixed(self.profiles, PROFILE_ONE), "band": to_fixed(band, BAND_ONE)}
+        """Only those that were refitted."""
+        arrays = {"profiles": to_fixed(self.profiles, PROFILE_ONE)}
+        if self.fit_band:
+            arrays["band"] = np.zeros(self.live.shape, np.int16)
+            arrays["band"][self.live] = to_fixed(self.band, BAND_ONE)
+        return arrays if self.updated else {}
 
     def update(
         self, values: np.ndarray, counts: np.ndarray, amplitudes: np.ndarray, pace: float
     ) -> AmplitudeStatistics:
-        area = len(self.profiles)
+        area, self.updated = len(self.profiles), True
         sizes = np.minimum(abs(values[:, :area]), _MAX_MAGNITUDE).astype(np.float32)
         coded = sparse.csr_array(sizes)
         # The last coefficient is known not to be zero, and has tables of its own.
@@ -79,9 +77,10 @@ class Expectations:
             return old * ((found + inertia) / (expected + inertia)) ** pace
 
         self.profiles = improved(self.profiles, surprises.T @ amplitudes, weights.T @ amplitudes)
-        found, expected = ((coded.T @ part)[self.where] for part in (surprises, weights))
         self.profiles = self.profiles.clip(1e-5, 7.9)
-        self.band = improved(self.band, found, expected).clip(1e-4, 2)
+        if self.fit_band:
+            found, expected = ((coded.T @ part)[self.where] for part in (surprises, weights))
+            self.band = improved(self.band, found, expected).clip(1e-4, 2)
         return statistics
 
 

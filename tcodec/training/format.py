@@ -1,14 +1,32 @@
-"""The patch format's constants, as far as training needs them. See formats/patches.md."""
+"""The constants of method 4, as far as training needs them. See formats/mixtures.md."""
 
 import numpy as np
 
 Arrays = dict[str, np.ndarray]
 
-FEATURES, EMBEDDINGS, EMBEDDING_ROWS, PREDICTOR_ROW, HIDDEN = 32, 11, 175, 143, 32
-MAX_SYMBOLS, GAIN_SYMBOLS, GUIDES = 32, 23, 2
-EMPTY, SEPARABLE, ROTATED, FIRST_BANK = range(4)
-ORTHOGONAL_KINDS = {SEPARABLE: "separable", ROTATED: "rotated"}
-NO_TUBE, HORIZONTAL, VERTICAL = range(3)
+FEATURES, EMBEDDINGS, EMBEDDING_ROWS, PREDICTOR_ROW = 40, 11, 175, 143
+GAIN_SYMBOLS, GUIDES, NO_EDGE, FIRST_EXEMPLAR = 23, 2, 0, 2
+EMPTY, SEPARABLE, ROTATED, SPATIAL, SECOND_ROTATED = range(5)
+CODED_KINDS = {
+    SEPARABLE: "separable",
+    ROTATED: "rotated",
+    SPATIAL: "spatial",
+    SECOND_ROTATED: "second_rotated",
+}
+# Of the heads that code a recipe, the first three read the context network.
+RECIPE_HEADS = (
+    *("base", "changes", "new_changes", "origin", "weight", "gain", "own", "recent", "own_nudge"),
+    *("recent_nudge", "reference", "across", "down", "copy_across", "copy_down"),
+)
+COUNTED_RECIPE_HEADS = RECIPE_HEADS[3:]
+# The network's heads: those before the patch, before its predictor is known, and after.
+CHOICE_HEADS = ("split", *(f"recipe/{name}" for name in RECIPE_HEADS[:3]))
+EARLY_HEADS = (*CHOICE_HEADS, "gain0", "gain1", "predictor")
+NETWORK_HEADS = (
+    *EARLY_HEADS,
+    "kind",
+    *(f"{name}/{part}" for part in ("last", "amplitudes") for name in CODED_KINDS.values()),
+)
 BAND, PROFILES, LEVEL_GROUPS, SCALES = 64, 8, 3, 48
 LEVEL_BASES = np.array([0, 1, 2, 3, 4, 5, 6, 7, 8, 12, 16, 24, 32, 48, 64, 320])
 LAST_BASES = np.array(
@@ -16,7 +34,7 @@ LAST_BASES = np.array(
 )
 
 # What stands for 1 in each kind of array.
-PREDICTOR_ONE, BASIS_ONE, ROTATION_ONE, ATOM_ONE = 1 << 18, 1 << 12, 1 << 10, 1 << 10
+PREDICTOR_ONE, BASIS_ONE, ROTATION_ONE, WEIGHT_ONE = 1 << 18, 1 << 12, 1 << 10, 1 << 12
 FEATURE_ONE, INPUT_ONE, LOGIT_ONE, PROFILE_ONE, BAND_ONE = 16, 1 << 10, 1 << 8, 1 << 12, 1 << 9
 ACTIVATION_ONE, FILTER_WEIGHT_ONE = 1 << 9, 1 << 11
 
@@ -24,8 +42,24 @@ ACTIVATION_ONE, FILTER_WEIGHT_ONE = 1 << 9, 1 << 11
 SIDES = (4, 8, 16, 32)
 
 
-def folder_of(side: int) -> str:
-    return f"{side}x{side}"
+def folder_of(side: int, mixed: bool = False) -> str:
+    return f"{'mixed/' * mixed}{side}x{side}"
+
+
+FOLDERS = [folder_of(side, mixed) for mixed in (False, True) for side in SIDES]
+
+
+def band_columns(area: int) -> np.ndarray:
+    """The coefficient that each weight of a band acts on."""
+    starts = np.maximum(0, (np.arange(area) & ~15) - (BAND - 16))
+    return starts[:, None] + np.arange(BAND)
+
+
+def step_factors(scan: np.ndarray, side: int, tilts: np.ndarray) -> np.ndarray:
+    """For each tilt, the factor on the step of each coefficient of the scan."""
+    rows, columns = np.divmod(scan, side)
+    frequencies = (rows + columns + np.maximum(rows, columns)) * 16 // side
+    return np.minimum(2, 1 + tilts[:, None] * (frequencies - 8) / 256).astype(np.float32)
 
 
 def line_length(side: int) -> int:

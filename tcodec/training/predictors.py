@@ -9,10 +9,27 @@ bits grow only by a logarithm.
 
 import numpy as np
 
-from tcodec.training.format import PREDICTOR_ONE, Arrays, to_fixed
+from tcodec.training.format import NO_EDGE, PREDICTOR_ONE, Arrays, line_length, to_fixed
 from tcodec.training.trace import Records
 
 _RIDGE = 150.0
+_FEWEST_PATCHES = 4
+
+
+def interpolation(
+    side: int, turn: complex, along: float, aside: float, noise: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """A predictor by Gaussian-process interpolation, and the covariance of its edges.
+
+    Samples stay alike over `along` in the direction that `turn` makes real, and over `aside` across.
+    """
+    line = np.arange(line_length(side)) - 2
+    edge = np.concatenate([line - 2j, line - 1j, 1j * line - 2, 1j * line - 1])  # as x + iy
+    inside = (np.arange(side) + 1j * np.arange(side)[:, None]).ravel()
+    gaps = (np.concatenate([edge, inside]) - edge[:, None]) * turn
+    covariances = np.exp(-np.hypot(gaps.real / along, gaps.imag / aside))
+    known = covariances[:, : len(edge)] + noise * np.eye(len(edge))
+    return np.linalg.solve(known, covariances[:, len(edge) :]), known
 
 
 def factorise(matrix: np.ndarray, covariance: np.ndarray, rank: int) -> tuple[np.ndarray, ...]:
@@ -20,14 +37,18 @@ def factorise(matrix: np.ndarray, covariance: np.ndarray, rank: int) -> tuple[np
     whitened = np.linalg.cholesky(covariance).T @ matrix
     directions = whitened.T @ np.linalg.eigh(whitened @ whitened.T)[1][:, : -rank - 1 : -1]
     expand = np.rint(directions * 127 / (abs(directions).max(0) + 1e-30))
-    reduce = np.linalg.solve(expand.T @ expand + np.eye(rank), expand.T @ matrix.T)
-    return to_fixed(reduce, PREDICTOR_ONE), expand.astype(np.int8)
+    return _first_factor(matrix, expand), expand.astype(np.int8)
+
+
+def _first_factor(matrix: np.ndarray, expand: np.ndarray) -> np.ndarray:
+    gram = expand.T @ expand + np.eye(expand.shape[1])
+    return to_fixed(np.linalg.solve(gram, expand.T @ matrix.T), PREDICTOR_ONE)
 
 
 class Predictors:
-    def __init__(self, arrays: Arrays, trust: float = 0) -> None:
+    def __init__(self, arrays: Arrays, trust: float, mixed: bool, both_factors: bool) -> None:
         """`trust` is the number of patches that each starting predictor counts for."""
-        self.trust = trust
+        self.trust, self.mixed, self.both_factors = trust, mixed, both_factors
         self.reduce, self.expand = arrays["reduce"].copy(), arrays["expand"].copy()
         self.start = np.stack([self._matrix(k) for k in range(len(self.reduce))])
         count, edge, _ = self.start.shape
@@ -57,14 +78,17 @@ class Predictors:
         ridge += self.trust * (weighted.T.astype(float) @ weighted) / max(1, len(weighted))
         for k in range(len(self.reduce)):
             rows = np.flatnonzero(records.predictors == k)
-            if len(rows) == 0:
+            if len(rows) < _FEWEST_PATCHES or (self.mixed and k == NO_EDGE):
                 continue
             edges = weighted[rows]
             self.edge_edge[k] += edges.T.astype(float) @ edges
             self.edge_target[k] += edges.T @ (records.targets[rows] * roots[rows])
             covariance = self.edge_edge[k] + ridge
             matrix = np.linalg.solve(covariance, self.edge_target[k] + ridge @ self.start[k])
-            self.reduce[k], self.expand[k] = factorise(matrix, covariance, self.reduce.shape[1])
+            if self.both_factors:
+                self.reduce[k], self.expand[k] = factorise(matrix, covariance, self.reduce.shape[1])
+            else:
+                self.reduce[k] = _first_factor(matrix, self.expand[k].astype(float))
 
     def _matrix(self, k: int) -> np.ndarray:
         return self.reduce[k].T.astype(np.float32) @ self.expand[k].T / PREDICTOR_ONE

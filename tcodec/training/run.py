@@ -15,17 +15,18 @@ from threadpoolctl import threadpool_limits
 from tcodec.dictionary import Dictionary, from_bytes, registry, to_bytes
 from tcodec.errors import DictionaryError, OptionError
 from tcodec.files import write_atomically
-from tcodec.methods.patches.model import model_of
 from tcodec.training.collection import Collection, Member
 from tcodec.training.examples import draw_example
-from tcodec.training.learner import Learner, Stage
-from tcodec.training.seed import seed_arrays
+from tcodec.training.format import Arrays
+from tcodec.training.general import draw_general_example
+from tcodec.training.learner import Learner, Plan, Stage
+from tcodec.training.library import Library
 from tcodec.training.trace import Example
 
 _DEFAULT_MINUTES = 5
 _ROUND_PIXELS = 5_000_000
 _PASSES_PER_ROUND = 2  # at most, over a small collection
-_ROUND_PIXELS_PER_MINUTE = 700_000  # short runs take smaller rounds, so as to have enough of them
+_ROUND_PIXELS_PER_MINUTE = 600_000  # short runs take smaller rounds, so as to have enough of them
 _LEAST_EXAMPLE_PIXELS = 1024  # what a tiny image counts for, since each costs a whole block
 
 
@@ -54,15 +55,12 @@ class Budget:
 
 
 class Run:
-    """Without a `start`, it trains from nothing, for photographs in general."""
+    """A plan that is not cautious trains for photographs in general."""
 
-    def __init__(self, collection: Collection, start: Dictionary | None, budget: Budget) -> None:
-        if start:
-            if start.kind != "patches":
-                raise OptionError(f"{start.label} is an ADMM dictionary. Start from another.")
-            model_of(start)
-        self.collection, self.start, self.budget = collection, start, budget
-        key = hashlib.sha256(repr((collection.digest(), start and start.digest, budget)).encode())
+    def __init__(self, collection: Collection, arrays: Arrays, plan: Plan, budget: Budget) -> None:
+        self.collection, self.plan, self.budget = collection, plan, budget
+        start = Dictionary("mixtures", arrays).digest
+        key = hashlib.sha256(repr((collection.digest(), start, plan, budget)).encode())
         self._claim = ExitStack()  # keeps a second training from taking the same checkpoint
         self.checkpoint = self._claim.enter_context(registry.checkpoint(key.hexdigest()[:16]))
         self.rounds, self.seconds = 0, 0.0
@@ -71,56 +69,57 @@ class Run:
             self.rounds, self.seconds = int(saved.notes["rounds"]), float(saved.notes["seconds"])
             self.arrays = dict(saved.arrays)
         except (OSError, KeyError, ValueError):
-            random = np.random.default_rng(budget.seed)
-            self.arrays = dict(start.arrays) if start else seed_arrays(random)
+            self.arrays = arrays
             self._save()  # a registry that cannot be written should fail now, not at the end
 
-    def train(self, threads: int, spare_seconds: float, advance: Callable[[float], object]) -> None:
-        """Leaves `spare_seconds` of the budget unspent. `advance` gets shares of the whole run."""
-        members, general = self.collection.members, self.start is None
-        with_alpha = sum(member.layout.alpha for member in members)
-        learner = Learner(
-            self.arrays, trained=not general, joint_alpha=2 * with_alpha > len(members)
-        )
-        allowed = max(self.budget.seconds - spare_seconds, self.budget.seconds / 2)
+    def __enter__(self) -> "Run":
+        return self
+
+    def __exit__(self, failure: type | None, *_: object) -> None:
+        """Deletes the checkpoint unless something failed, so leave only once the result is safe."""
+        if failure is None:
+            self.checkpoint.unlink(missing_ok=True)
+        self._claim.close()
+
+    def train(
+        self,
+        library: Library | None,
+        threads: int,
+        allowed: float,
+        advance: Callable[[float], object],
+    ) -> None:
+        """The rounds, resumed ones too, take `allowed` seconds. `advance` gets shares of them."""
+        members, learner = self.collection.members, Learner(self.arrays, self.plan)
         pixels = min(
             _ROUND_PIXELS,
-            _PASSES_PER_ROUND
-            * sum(member.layout.width * member.layout.height for member in members),
-            _ROUND_PIXELS_PER_MINUTE * allowed / 60,
+            _PASSES_PER_ROUND * sum(member.area for member in members),
+            _ROUND_PIXELS_PER_MINUTE * max(allowed, 0) / 60,
         )
         random = np.random.default_rng([self.budget.seed, self.rounds])
         source = cycle([members[i] for i in random.permutation(len(members))])
         shown, began = 0.0, time.monotonic() - self.seconds
-        with threadpool_limits(1), ExitStack() as if_interrupted:
-            if_interrupted.push(self._claim)
+        with threadpool_limits(1):
             while (progress := self._progress(allowed)) < 1:
                 advance(progress - shown)
                 shown = progress
-                examples = draw_examples(source, pixels, general, random)
-                learner.run_round(examples, Stage(progress, general), random, threads)
+                examples = draw_examples(source, pixels, not self.plan.cautious, library, random)
+                learner.run_round(examples, Stage(progress), random, threads)
                 self.arrays = learner.arrays()
                 self.rounds += 1
                 self.seconds = time.monotonic() - began
                 self._save()
-            if_interrupted.pop_all()
-
-    def finish(self) -> None:
-        """Delete the checkpoint, once the result is safe."""
-        self.checkpoint.unlink(missing_ok=True)
-        self._claim.close()
 
     def _progress(self, allowed: float) -> float:
         if self.budget.steps:
             return self.rounds / self.budget.steps
         fits = self.seconds + self.seconds / max(1, self.rounds) <= allowed
-        return self.seconds / allowed if fits else 1
+        return self.seconds / allowed if fits and allowed > 0 else 1
 
     def _save(self) -> None:
         notes = {"rounds": str(self.rounds), "seconds": str(self.seconds)}
         try:
             write_atomically(
-                self.checkpoint, to_bytes(Dictionary("patches", self.arrays, notes=notes))
+                self.checkpoint, to_bytes(Dictionary("mixtures", self.arrays, notes=notes))
             )
         except OSError as error:
             raise DictionaryError(
@@ -130,11 +129,18 @@ class Run:
 
 
 def draw_examples(
-    source: Iterator[Member], pixels: float, general: bool, random: np.random.Generator
+    source: Iterator[Member],
+    pixels: float,
+    general: bool,
+    library: Library | None,
+    random: np.random.Generator,
 ) -> list[Example]:
     examples = []
     while pixels > 0:
         member = next(source)
-        examples.append(draw_example(member.pixels, member.layout, general, random))
-        pixels -= max(_LEAST_EXAMPLE_PIXELS, examples[-1].sources.samples[0].size)
+        if general:
+            examples.append(draw_general_example(member.pixels, member.layout, random))
+        else:
+            examples.append(draw_example(member, library, random))
+        pixels -= max(_LEAST_EXAMPLE_PIXELS, examples[-1].pixels)
     return examples

@@ -5,29 +5,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tcodec.dictionary import Dictionary
 from tcodec.methods.patches.effort import Effort
 from tcodec.methods.patches.planes import Planes
+from tcodec.methods.patches.tile import Quantisation, References, encode_tile
 from tcodec.native import patches
-from tcodec.training.format import (
-    EMBEDDINGS,
-    FEATURES,
-    GUIDES,
-    MAX_SYMBOLS,
-    SIDES,
-    line_length,
-    step_size,
-)
+from tcodec.training.format import EMBEDDINGS, FEATURES, GUIDES, SIDES, line_length, step_size
 
-_CONTEXT_INPUTS = FEATURES + EMBEDDINGS
+_INPUTS = FEATURES + EMBEDDINGS
 
 
 @dataclass(frozen=True)
 class Example:
-    """Planes to code, and the steps to code them with."""
+    """Planes to code, and what to code them with."""
 
     sources: Planes
-    step: int
-    offsets: np.ndarray | None
+    quantisation: Quantisation
+    references: References
+
+    @property
+    def pixels(self) -> int:
+        return self.sources.width * self.sources.height
 
 
 @dataclass(frozen=True)
@@ -35,35 +33,43 @@ class Coded:
     example: Example
     decoded: Planes
     trace: patches.Trace
+    size: int  # in bytes
+
+    def atoms(self) -> np.ndarray:
+        """A row for each atom of each patch: the plane, the patch's x, y and side, where its samples
+        start in the trace's differences, and the atom's reference, dx, dy and weight."""
+        return self.trace.atoms().reshape(-1, 9)
 
 
-def code_example(model: patches.Model, example: Example, effort: Effort) -> Coded:
+def code_example(dictionary: Dictionary, example: Example, effort: Effort) -> Coded:
     decoded, trace = example.sources.blank(), patches.Trace()
-    steps = [example.step] * len(decoded.padded)
-    model.encode(example.sources, steps, example.offsets, effort, decoded, trace)
-    return Coded(example, decoded, trace)
+    payload = encode_tile(
+        dictionary,
+        example.sources,
+        example.quantisation,
+        effort,
+        example.references,
+        decoded,
+        trace,
+    )
+    return Coded(example, decoded, trace, len(payload))
 
 
 class Records:
-    """The splits and the patches of one size, one row each."""
+    """What was coded with the arrays of one of format.FOLDERS: a row for each patch, and for each
+    choice that comes before the patch, which is a split or a symbol of a recipe."""
 
-    def __init__(self, coded: Sequence[Coded], size: int) -> None:
-        area = SIDES[size] ** 2
-        splits = np.concatenate([c.trace.splits(size) for c in coded])
-        splits = splits.reshape(-1, _CONTEXT_INPUTS + 1)
-        self.split_inputs, self.splits = splits[:, :-1], splits[:, -1]
+    def __init__(self, coded: Sequence[Coded], folder: int) -> None:
+        side = SIDES[folder % len(SIDES)]
+        choices = [c.trace.choices(folder) for c in coded if folder < len(SIDES)]
+        table = np.concatenate([np.zeros(0, np.int16), *choices]).reshape(-1, _INPUTS + 2)
+        # A head is 0 for a split, and otherwise one more than its place in RECIPE_HEADS.
+        self.choice_inputs, self.heads, self.symbols = table[:, :-2], table[:, -2], table[:, -1]
 
-        widths = [_CONTEXT_INPUTS, GUIDES, 5, 4 * line_length(SIDES[size]), area]
-        rows = np.concatenate([c.trace.patches(size) for c in coded])
-        rows = rows.reshape(-1, sum(widths) + max(area, 2 * MAX_SYMBOLS))
-        columns = np.split(rows, np.cumsum(widths), axis=1)
+        widths = [_INPUTS, GUIDES, 5, 4 * line_length(side), side * side]
+        rows = np.concatenate([c.trace.patches(folder) for c in coded])
+        columns = np.split(rows.reshape(-1, sum(widths) + side * side), np.cumsum(widths), axis=1)
         # A gain's symbol is −1 where the plane has no such guide.
-        self.inputs, self.gains, choices, self.edges, self.targets, self.values = columns
-        self.predictors, self.kinds, self.counts, self.anchors, steps = choices.T.astype(np.intp)
+        self.inputs, self.gains, facts, self.edges, self.targets, self.values = columns
+        self.predictors, self.kinds, self.counts, self.tilts, steps = facts.T.astype(np.intp)
         self.steps = step_size(steps)
-
-    def sparse_code(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each coefficient of some bank's patches: its index in `rows`, its entry and level."""
-        patch, slot = np.nonzero(np.arange(MAX_SYMBOLS) < self.counts[rows, None])
-        row = rows[patch]
-        return patch, self.values[row, MAX_SYMBOLS + slot], self.values[row, slot].astype(np.intp)

@@ -10,16 +10,19 @@ from dataclasses import dataclass
 import numpy as np
 from PIL import Image
 
-from tcodec.dictionary import Dictionary, add, check_name, resolve, to_bytes
+from tcodec.dictionary import Dictionary, add, check_name, exemplar_warning, resolve, to_bytes
 from tcodec.evaluation.gain import Gain, measure_gain
-from tcodec.image.layout import Layout
+from tcodec.methods.patches.colour import is_cmyk
 from tcodec.pipeline.options import thread_count
+from tcodec.training.adaptation import DEFAULT_SIZE, Adaptation, Contents
 from tcodec.training.collection import Collection, Images, Member
-from tcodec.training.run import Budget, Run
+from tcodec.training.run import Budget
 
-_MEASURED_SIDE = 256  # a larger held-out image is measured on a part of this size
-_MEASURING_SHARE = 0.1  # of the minutes
-_SECONDS_PER_MEASURED_PIXEL = 3e-5
+_LEAST_MEASURED_SIDE = 256
+_READING_SHARE, _MEASURING_SHARE = 0.25, 0.08  # of the minutes, at most
+_SECONDS_PER_MEASURED_PIXEL = 3.5e-5
+_MEASURED_PIXELS_PER_STEP = 50_000  # in a run that is not timed
+_LAST_SECONDS = 1.5  # for fitting the size, and registering
 
 
 @dataclass(frozen=True)
@@ -63,16 +66,24 @@ def train(
     steps: int | None = None,
     seed: int = 0,
     threads: int | None = None,
+    size: int = DEFAULT_SIZE,
+    exemplars: bool = True,
 ) -> str:
     """Train a dictionary, add it to the registry, print its gain, and return its NAME@VERSION.
 
     `images` is a folder, or any iterable of images, arrays and paths. Training adapts `start`, or
     begins from nothing if that is None. It takes `minutes` (5 by default), or `steps` rounds, which
     with `seed` is repeatable. The same call resumes an interrupted run.
+
+    The dictionary's file takes at most `size` bytes. Unless `exemplars` is false, it may hold some
+    of the images, which anyone who has it can then see. A warning says so.
     """
-    outcome = train_and_measure(images, name, start, Budget(minutes, steps, seed), threads)
+    budget, contents = Budget(minutes, steps, seed), Contents(size, exemplars)
+    outcome = train_and_measure(images, name, start, budget, threads, contents=contents)
     for failure in outcome.unreadable:
         warnings.warn(f"Left out of training: {failure}", stacklevel=2)
+    if warning := exemplar_warning(outcome.dictionary):
+        warnings.warn(warning, stacklevel=2)
     print(f"Trained {outcome.dictionary.label}. {outcome.verdict()}")
     return outcome.dictionary.label
 
@@ -85,46 +96,52 @@ def train_and_measure(
     threads: int | None,
     advance: Callable[[float], object] = lambda share: None,
     tell: Callable[[str], object] = lambda news: None,
+    contents: Contents | None = None,
 ) -> Outcome:
     began, workers = time.monotonic(), thread_count(threads)
     check_name(name)
     origin, baseline = None if start is None else resolve(start), resolve("photo")
-    collection = Collection.gather(images, np.random.default_rng(budget.seed))
-    run = Run(collection, origin, budget)
-    if run.rounds:
-        tell(f"Resuming after round {run.rounds}.")
-
-    parts = _measured_parts(collection.held_out, _MEASURING_SHARE * budget.seconds)
-    pixels = sum(part.shape[0] * part.shape[1] for part in parts)
-    run.train(workers, time.monotonic() - began + pixels * _SECONDS_PER_MEASURED_PIXEL, advance)
-
-    notes = {"images": len(collection.members), "rounds": run.rounds, "seed": budget.seed}
-    texts = {key: str(value) for key, value in notes.items()}
-    texts["from"] = origin.label if origin else "nothing"
-    dictionary = add(Dictionary("patches", run.arrays, notes=texts), name)
-    run.finish()
-    whole = sum(
-        held.layout.width * held.layout.height for held in collection.held_out[: len(parts)]
+    adaptation = Adaptation(origin, contents or Contents(), budget)
+    collection = Collection.gather(
+        images,
+        np.random.default_rng(budget.seed),
+        largest_side=None,
+        deadline=began + _READING_SHARE * budget.seconds,
     )
+    affordable = _MEASURING_SHARE * budget.seconds / _SECONDS_PER_MEASURED_PIXEL
+    parts = _measured_parts(
+        collection.held_out, min(affordable, _MEASURED_PIXELS_PER_STEP * (budget.steps or math.inf))
+    )
+    pixels = sum(part.shape[0] * part.shape[1] for part in parts)
+    measuring = pixels * _SECONDS_PER_MEASURED_PIXEL / min(workers, len(parts)) + _LAST_SECONDS
+    with adaptation.run_for(collection) as run:
+        if run.rounds:
+            tell(f"Resuming after round {run.rounds}.")
+        deadline = began + max(budget.seconds - measuring, budget.seconds / 2)
+        arrays = adaptation.finish(run, workers, deadline, advance)
+        notes = {"images": len(collection.members), "rounds": run.rounds, "seed": budget.seed}
+        texts = {key: str(value) for key, value in notes.items()}
+        texts["from"] = origin.label if origin else "nothing"
+        dictionary = add(Dictionary("mixtures", arrays, notes=texts, base=adaptation.base), name)
+    whole = sum(held.area for held in collection.held_out[: len(parts)])
     gain = measure_gain(parts, dictionary, baseline, workers)
     return Outcome(dictionary, baseline, gain, collection.unreadable, pixels / whole)
 
 
-def _measured_parts(held_out: list[Member], seconds: float) -> list[np.ndarray]:
-    """The middles of as many held-out images as there is time to measure, and one at least."""
+def _measured_parts(held_out: list[Member], pixels: float) -> list[np.ndarray]:
+    """As many held-out images as have that many pixels, and one at least.
+
+    A larger image gives its top left, since a part from elsewhere would not line up with exemplars.
+    """
     parts: list[np.ndarray] = []
     for member in held_out:
-        top, left = (max(0, side - _MEASURED_SIDE) // 64 * 32 for side in member.pixels.shape[:2])
-        part = member.pixels[top : top + _MEASURED_SIDE, left : left + _MEASURED_SIDE]
-        seconds -= part.shape[0] * part.shape[1] * _SECONDS_PER_MEASURED_PIXEL
-        if parts and seconds < 0:
+        side = max(_LEAST_MEASURED_SIDE, int(pixels**0.5))
+        part = member if member.area <= 1.5 * pixels else member.part(0, 0, side)
+        if parts and member.area > pixels:
             break
-        parts.append(_as_rgb(part) if _is_cmyk(member.layout) else part)
+        pixels = max(0, pixels - part.area)
+        parts.append(_as_rgb(part.pixels) if is_cmyk(member.layout) else part.pixels)
     return parts
-
-
-def _is_cmyk(layout: Layout) -> bool:
-    return layout.channels == 4 and not layout.alpha
 
 
 def _as_rgb(cmyk: np.ndarray) -> np.ndarray:

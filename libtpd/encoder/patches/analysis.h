@@ -183,9 +183,8 @@ class SizeAnalysis {
   std::vector<BankAnalysis> banks;
 
   template <int SIDE>
-  static SizeAnalysis of(const Model& all) {
+  static SizeAnalysis of(const SizeModel& model) {
     constexpr int AREA = SIDE * SIDE, PADDED = round_up(SIDE, 8);
-    const SizeModel& model = all.sizes[size_index(SIDE)];
     SizeAnalysis made;
     made.across_.resize(SIDE * PADDED);
     for (int i = 0; i < AREA; i++) {
@@ -194,10 +193,16 @@ class SizeAnalysis {
     }
     for (int position : model.basis.scan)
       made.scan_.push_back(uint16_t(position / SIDE * PADDED + position % SIDE));
-    const int mixed = made.rotated_ = model.rotated;
-    for (const Matrix& rotation : model.rotations)
-      for (int i = 0; i < mixed * mixed; i++)
-        made.rotations_.push_back(float(rotation.at(i / mixed, i % mixed)) / (1 << ROTATION_BITS));
+    const int length = model.rotated;
+    std::vector<int16_t> rows(length * length);
+    for (const Matrix& rotation : model.rotations) {
+      for (int i = 0; i < length * length; i++)
+        rows[i] = int16_t(rotation.at(i % length, i / length));
+      made.rotations_.emplace_back(rows.data(), length, length, length);
+    }
+    made.inverse_factors_.assign(AREA, 1.f);
+    for (size_t i = AREA; i < model.step_factors.size(); i++)
+      made.inverse_factors_.push_back(float(STEP_FACTOR_ONE) / model.step_factors[i]);
     const int rank = model.reduce[0].rows;
     std::vector<int16_t> spectral(AREA * rank);
     Floats<AREA> column{}, coefficients;
@@ -226,24 +231,40 @@ class SizeAnalysis {
     for (size_t i = 0; i < SIDE * SIDE; i++) coefficients[i] = full[scan[i]];
   }
 
-  void rotate(int predictor, const float* coefficients, float* out) const {
-    multiply<1>(coefficients, 0, 1, &rotations_[predictor * rotated_ * rotated_], rotated_, out, 0,
-                1, rotated_, rotated_);
+  // What turns coefficients in steps into multiples of each one's own step.
+  const float* inverse_factors(int tilt) const { return &inverse_factors_[tilt * scan_.size()]; }
+
+  // The coefficients are whole multiples of `unit`.
+  void rotate(int number, const int16_t* coefficients, float unit, float* out) const {
+    const Matrix& rotation = rotations_[number];
+    rotation.multiply(coefficients, rotation.rows, [&](int i, i32x8 sums) {
+      store(out + i, to_float(sums) * (unit / (1 << ROTATION_BITS)));
+    });
   }
 
  private:
-  int rotated_ = 0;
-  std::vector<float> across_, down_, rotations_;
+  std::vector<float> across_, down_, inverse_factors_;
+  std::vector<Matrix> rotations_;
   std::vector<uint16_t> scan_;
 };
 
 struct Analysis {
-  SizeAnalysis sizes[SIZES];
+  std::vector<SizeAnalysis> sizes;  // without a mixture, then with one
 
-  explicit Analysis(const Dictionary& dictionary) : Analysis(dictionary.prepared<Model>()) {}
-  explicit Analysis(const Model& model)
-      : sizes{SizeAnalysis::of<4>(model), SizeAnalysis::of<8>(model), SizeAnalysis::of<16>(model),
-              SizeAnalysis::of<32>(model)} {}
+  explicit Analysis(const Dictionary& dictionary) {
+    const Model& model = dictionary.prepared<Model>();
+    for (const auto* models : {&model.sizes, &model.mixed_sizes}) {
+      if (models->empty()) continue;
+      sizes.push_back(SizeAnalysis::of<4>(models->at(0)));
+      sizes.push_back(SizeAnalysis::of<8>(models->at(1)));
+      sizes.push_back(SizeAnalysis::of<16>(models->at(2)));
+      sizes.push_back(SizeAnalysis::of<32>(models->at(3)));
+    }
+  }
+
+  const SizeAnalysis& of(int side, bool mixed) const {
+    return sizes[size_index(side) + (mixed ? SIZES : 0)];
+  }
 };
 
 }  // namespace tpd::patches::inline TPD_ISA

@@ -12,31 +12,42 @@ namespace tpd::patches::inline TPD_ISA {
 class SearchChoices {
  public:
   SearchChoices(Tile& tile, const Analysis& analysis, std::span<const View<int16_t>> planes,
-                const Effort& effort, Trace* trace)
-      : search_(tile, analysis, planes, effort), trace_(trace) {
+                const TileSettings& settings, Trace* trace)
+      : tile_(tile), search_(tile, analysis, planes, settings), trace_(trace) {
     for (const View<int16_t>& plane : planes)
       for (int top = 0; top < plane.height; top += BLOCK) Samples{plane}.extend(top);
   }
 
-  void plan(int plane, Place root) { search_.plan(plane, root); }
+  void plan(int plane, Place root) { search_.plan(plane_ = plane, root); }
   int split() { return search_.split(); }
+  int quarter_move(Place quarter) { return search_.quarter_move(quarter); }
+  void recipe(Recipe& recipe) { search_.recipe(recipe); }
   void patch(Patch& patch) { search_.patch(patch); }
 
   void record_split(int side, const ContextInputs& inputs, int split) {
-    if (trace_) TraceWriter{trace_}.add_split(side, inputs, split);
+    if (trace_) TraceWriter{trace_}.add_choice(side, inputs, 0, split);
+  }
+
+  void record_recipe_symbol(int side, const ContextInputs& inputs, RecipeHead head, int symbol) {
+    if (trace_) TraceWriter{trace_}.add_choice(side, inputs, 1 + head, symbol);
   }
 
   void record_level(int group, int scale, int level) {
     if (trace_) trace_->levels[group][scale][LEVEL_TOKENS.token_of(level)]++;
   }
 
-  void record_patch(const SizeModel& model, const auto& around, const ContextInputs& inputs,
-                    const int16_t* edge, const Patch& patch, int step) {
-    if (trace_)
-      TraceWriter{trace_}.add_patch(model, search_.source(), around, inputs, edge, patch, step);
+  template <int SIDE>
+  void record_patch(const PatchView<SIDE>& view, const int16_t* edge, const Patch& patch) {
+    if (!trace_) return;
+    TraceWriter{trace_}.add_patch(search_.source(), view, edge, patch);
+    if (view.mixing)
+      TraceWriter{trace_}.add_mixture(plane_, search_.source(), view.around.place, SIDE,
+                                      (*tile_.mixtures)[view.mixture_number], view.mixture);
   }
 
  private:
+  const Tile& tile_;
+  int plane_ = 0;
   TreeSearch search_;
   Trace* trace_;
 };
@@ -86,13 +97,14 @@ inline void fit_strengths(Tile& tile, std::span<const View<int16_t>> sources, Pi
 // on to whole blocks.
 inline std::vector<uint8_t> encode_tile(Tile& tile, const Analysis& analysis,
                                         std::span<const View<int16_t>> sources,
-                                        const Effort& effort, Picture decoded, Trace* trace) {
+                                        const TileSettings& settings, Picture decoded,
+                                        Trace* trace) {
   AnsWriter writer;
-  auto choices = std::make_unique<SearchChoices>(tile, analysis, sources, effort, trace);
+  auto choices = std::make_unique<SearchChoices>(tile, analysis, sources, settings, trace);
   Syntax syntax(tile, writer, *choices);
   syntax.code_planes();
   tile.write_unit_info(decoded.unit_info);
-  fit_strengths(tile, sources, decoded, effort.filter_gain);
+  fit_strengths(tile, sources, decoded, settings.effort.filter_gain);
   syntax.code_strengths();
   tile.write_unit_info(decoded.unit_info);
   return writer.finish();

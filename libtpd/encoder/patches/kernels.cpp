@@ -7,15 +7,24 @@ namespace {
 
 std::vector<uint8_t> encode(const Dictionary& dictionary, Picture sources,
                             const TileSettings& settings, Picture decoded, Trace* trace) {
-  Tile tile(dictionary.prepared<Model>(), decoded.planes);
+  Tile tile(dictionary.prepared<Model>(), decoded.planes, settings.references);
   for (int p = 0; p < decoded.count(); p++)
     tile.header.steps[p] = std::clamp(settings.steps[p], 0, STEP_COUNT - 1);
   tile.header.varied = !settings.step_offsets.empty();
   for (size_t i = 0; i < settings.step_offsets.size(); i++)
     tile.step_offsets[i] =
         std::clamp<int>(settings.step_offsets[i], -MAX_STEP_OFFSET, MAX_STEP_OFFSET);
-  return encode_tile(tile, dictionary.prepared<Analysis>(), sources.planes, settings.effort,
-                     decoded, trace);
+  if (tile.model.method_4) {
+    tile.header.quarters_vary = tile.header.varied && !settings.quarter_moves.empty();
+    tile.header.luma_tilt = std::clamp(settings.luma_tilt, 0, TILTS - 1);
+    if (decoded.count() > 2)
+      tile.header.chroma_tilt = std::clamp(settings.chroma_tilt, 0, TILTS - 1);
+    const References& references = settings.references;
+    if (settings.copies || references.previous_frame || references.exemplar_count())
+      tile.header.most_atoms = std::clamp(settings.effort.most_atoms, 0, MAX_ATOMS);
+  }
+  return encode_tile(tile, dictionary.prepared<Analysis>(), sources.planes, settings, decoded,
+                     trace);
 }
 
 std::vector<float> correlate(const Dictionary& dictionary, int size, int bank, const float* patch) {
@@ -45,4 +54,4 @@ std::vector<int16_t> gather_filter_inputs(Picture picture, int halo) {
 }  // namespace tpd::patches
 
 using namespace tpd::patches;
-TPD_DEFINE_KERNELS(EncoderKernels, encode, correlate, mrnsd, gather_filter_inputs)
+TPD_DEFINE_KERNELS(EncoderKernels, encode, correlate, mrnsd, repeating_share, gather_filter_inputs)

@@ -1,46 +1,34 @@
-// Chooses how to code one patch: its gains, its predictor, its bank and its coefficients.
+// Chooses how to code one patch: its gains, its predictor, its kind and its coefficients.
 #pragma once
 #include "encoder/patches/kernels.h"
+#include "encoder/patches/rough_cost.h"
 #include "encoder/patches/sparse_search.h"
 
 namespace tpd::patches::inline TPD_ISA {
-
-// An estimate of the cost of coding coefficients: their energy while they are small, and then its
-// logarithm. The logarithm is read off the floats' bits.
-class RoughCost {
- public:
-  INLINE void add(f32x8 coefficients) {
-    sum_ += ((i32x8)(coefficients * coefficients * (1 / KNEE) + 1.f) - 0x3f800000) >> 8;
-  }
-
-  INLINE float total() const { return lane_sum(sum_) * (KNEE / (1 << 15)); }
-
- private:
-  static constexpr float KNEE = 0.7f;
-  i32x8 sum_ = {};
-};
 
 // Errors are measured in steps, so that a cost is squared error + λ·bits at any quality.
 template <int SIDE>
 class PatchSearch {
  public:
   static constexpr int AREA = SIDE * SIDE;
-  float bits = 0;  // of the best choice
+  float error = 0, bits = 0;  // of the best choice
 
-  PatchSearch(const SizeModel& model, const SizeAnalysis& analysis, const Effort& effort,
-              Trellis& trellis, const int32_t* offsets, const Surroundings<SIDE>& around,
-              const Context& context, int step)
-      : model_(model),
+  // With `spatial`, it also tries to code the samples without a transform.
+  PatchSearch(const PatchView<SIDE>& view, const SizeAnalysis& analysis, const Effort& effort,
+              Trellis& trellis, const int32_t* offsets, bool spatial)
+      : model_(view.model),
         analysis_(analysis),
         effort_(effort),
         trellis_(trellis),
         offsets_(offsets),
-        around_(around),
-        context_(context),
+        around_(view.around),
+        context_(view.context),
+        inverse_factors_(analysis.inverse_factors(view.quantiser.tilt)),
         ranked_(AREA < 64 ? AREA : std::min(AREA, effort.ranked)),
-        lambda_(effort.lambda),
-        per_step_(16.f / step_size(step)),
-        edge_(around.edge) {}
+        lambda_(trellis.lambda()),
+        per_step_(16.f / step_size(view.quantiser.step)),
+        spatial_(spatial && SIDE < BLOCK && model_.has_dense(SPATIAL)),
+        edge_(view.around.edge) {}
 
   const int16_t* edge() const { return edge_.values; }
 
@@ -49,8 +37,9 @@ class PatchSearch {
     spare_.set(target, AREA, around_.edge.mean, per_step_);
     analysis_.template transform<SIDE>(spare_, spectrum_);
     const Costs predictor_bits(context_, model_.predictor, offsets_);
+    const float* with_edge = predictor_bits.bits + (around_.mixed && model_.predictors() > 1);
     const int likeliest =
-        int(std::min_element(predictor_bits.bits, predictor_bits.bits + model_.predictors()) -
+        int(std::min_element(with_edge, predictor_bits.bits + model_.predictors()) -
             predictor_bits.bits);
     const float gain_bits = choose_gains(likeliest);
 
@@ -59,10 +48,9 @@ class PatchSearch {
     for (int predictor = 0; predictor < model_.predictors(); predictor++) {
       if (predictor_bits[predictor] > predictor_bits[likeliest] + effort_.predictor_bits) continue;
       RoughCost rough;
-      subtract_prediction(predictor, edge_.values, spectrum_, ranked_,
-                          [&](int, f32x8 rest) { rough.add(rest); });
-      ranking[count++] = {rough.total() + ROUGH_WEIGHT * lambda_ * predictor_bits[predictor],
-                          predictor};
+      subtract_from_target(predictor, ranked_, [&](int, f32x8 rest) { rough.add(rest); });
+      ranking[count++] = {
+          rough.total() + RoughCost::BIT_WEIGHT * lambda_ * predictor_bits[predictor], predictor};
     }
     for (int attempt = 0; attempt < std::min(count, effort_.tries); attempt++) {
       std::swap(ranking[attempt],
@@ -70,7 +58,13 @@ class PatchSearch {
                                   [](auto& a, auto& b) { return a.first < b.first; }));
       const auto [rough, predictor] = ranking[attempt];
       if (rough > ranking[0].first + effort_.margin * std::sqrt(ranking[0].first)) break;
-      try_predictor(predictor, gain_bits + predictor_bits[predictor], attempt < effort_.bank_tries);
+      try_predictor(predictor, gain_bits + predictor_bits[predictor], attempt);
+    }
+    if (spatial_ && bits > SPATIAL_BITS) {
+      const int leader = best_->predictor;
+      try_spatial(leader, gain_bits + predictor_bits[leader]);
+      if (around_.mixed && leader != NO_EDGE)
+        try_spatial(NO_EDGE, gain_bits + predictor_bits[NO_EDGE]);
     }
     best_->pad();
     return *best_;
@@ -79,13 +73,11 @@ class PatchSearch {
  private:
   // No coefficient below this is worth being a patch's last.
   static constexpr float LEAST_LAST = 1.05f;
-  // Rough costs overstate differences, so the bits that they are set against count for more.
-  static constexpr float ROUGH_WEIGHT = 1.5f;
+  // A patch of fewer bits is not worth trying without a transform.
+  static constexpr float SPATIAL_BITS = 12;
   // A bank is given up unless its first entry gains this share of what the best choice so far
   // gains.
   static constexpr float FIRST_SHARE = 0.3f;
-  // The trellis skips the basis whose rough cost is this many margins behind the other's.
-  static constexpr float BASIS_MARGINS = 6;
 
   const SizeModel& model_;
   const SizeAnalysis& analysis_;
@@ -94,8 +86,10 @@ class PatchSearch {
   const int32_t* offsets_;
   const Surroundings<SIDE>& around_;
   const Context& context_;
+  const float* inverse_factors_;
   const int ranked_;
   const float lambda_, per_step_;
+  const bool spatial_;
   const int16_t* target_ = nullptr;
   Edge<SIDE> edge_;
   Floats<AREA> spectrum_, residual_, spare_;
@@ -112,6 +106,17 @@ class PatchSearch {
     analysis_.spectral_expand[predictor].multiply(reduced, count, [&](int i, i32x8 sums) {
       sink(i, load<f32x8>(spectrum + i) - to_float(sums) * scale);
     });
+  }
+
+  // The same for the target, once the gains are chosen, in each coefficient's own step.
+  template <class Sink>
+  INLINE void subtract_from_target(int predictor, int count, Sink sink) {
+    const float constant = spectrum_[0];
+    spectrum_[0] += (around_.edge.mean - around_.level(predictor, best_->gains)) * SIDE * per_step_;
+    subtract_prediction(predictor, edge_.values, spectrum_, count, [&](int i, f32x8 rest) {
+      sink(i, rest * load<f32x8>(inverse_factors_ + i));
+    });
+    spectrum_[0] = constant;
   }
 
   // Picks each guide's gain under one predictor, and takes its share out of the target and the
@@ -158,7 +163,7 @@ class PatchSearch {
       RoughCost rough;
       for (int i = 0; i < AREA; i += 8)
         rough.add(load<f32x8>(residual_ + i) - load<f32x8>(guide_rest + i) * float(gain));
-      const float cost = rough.total() + ROUGH_WEIGHT * lambda_ * symbol_bits[symbol];
+      const float cost = rough.total() + RoughCost::BIT_WEIGHT * lambda_ * symbol_bits[symbol];
       if (cost < least) least = cost, best_symbol = symbol, best_gain = gain;
     }
     return symbol_bits[best_symbol];
@@ -166,11 +171,12 @@ class PatchSearch {
 
   // Keeps `trial_` if it is the best so far. The first always is, even if a forged dictionary has
   // made its cost meaningless.
-  void offer(int predictor, int kind, float error, float trial_bits) {
-    const float cost = error + lambda_ * trial_bits;
+  void offer(int predictor, int kind, float trial_error, float trial_bits) {
+    const float cost = trial_error + lambda_ * trial_bits;
     if (!(cost < least_) && least_ != UNREACHABLE) return;
     trial_->predictor = predictor, trial_->kind = kind;
-    least_ = cost, bits = trial_bits;
+    trial_->sparse = kind >= model_.first_bank;
+    least_ = cost, error = trial_error, bits = trial_bits;
     std::swap(best_, trial_);
   }
 
@@ -182,9 +188,9 @@ class PatchSearch {
     return 0;
   }
 
-  void try_predictor(int predictor, float side_bits, bool with_banks) {
+  void try_predictor(int predictor, float side_bits, int attempt) {
     f32x8 energies = {};
-    subtract_prediction(predictor, edge_.values, spectrum_, AREA, [&](int i, f32x8 rest) {
+    subtract_from_target(predictor, AREA, [&](int i, f32x8 rest) {
       store(residual_ + i, rest);
       energies += rest * rest;
     });
@@ -195,24 +201,51 @@ class PatchSearch {
     offer(predictor, EMPTY, energy, side_bits + kind_bits[EMPTY]);
     if (energy < 2) return;
 
-    const int side = model_.rotated, count = significant(residual_, AREA);
-    alignas(32) float rotated[MAX_ROTATED];
-    analysis_.rotate(predictor, residual_, rotated);
-    RoughCost rough[2];
-    for (int i = 0; i < side; i += 8)
-      rough[0].add(load<f32x8>(residual_ + i)), rough[1].add(load<f32x8>(rotated + i));
-    const float lead =
-        rough[0].total() - rough[1].total() + lambda_ * (kind_bits[SEPARABLE] - kind_bits[ROTATED]);
-    if (lead < BASIS_MARGINS * effort_.margin)
-      try_orthogonal(predictor, SEPARABLE, count, with_predictor, energy,
-                     side_bits + kind_bits[SEPARABLE]);
-    if (-lead <= BASIS_MARGINS * effort_.margin) {
-      std::copy_n(rotated, side, residual_.values);
-      try_orthogonal(predictor, ROTATED, count > side ? count : significant(residual_, side),
-                     with_predictor, energy, side_bits + kind_bits[ROTATED]);
+    // The leading coefficients in each basis, and each one's rough cost.
+    constexpr int KINDS[] = {SEPARABLE, ROTATED, SECOND_ROTATED};
+    const int length = model_.rotated, count = significant(residual_, AREA);
+    const int bases = 2 + (attempt < effort_.second_tries && model_.has_dense(SECOND_ROTATED));
+    alignas(32) float leading[3][MAX_ROTATED];
+    alignas(32) int16_t whole[MAX_ROTATED];
+    const float unit = std::sqrt(energy) / 16000;
+    for (int i = 0; i < length; i += 8) {
+      store(leading[0] + i, load<f32x8>(residual_ + i));
+      store(whole + i, narrow(to_int(load<f32x8>(residual_ + i) * (1 / unit))));
     }
-    if (with_banks && bits < effort_.bank_limit)
+    float rough[3];
+    for (int b = 0; b < bases; b++) {
+      if (b) analysis_.rotate(model_.rotation_number(KINDS[b], predictor), whole, unit, leading[b]);
+      rough[b] = RoughCost::of(leading[b], length) + lambda_ * kind_bits[KINDS[b]];
+    }
+    const float bar = *std::min_element(rough, rough + bases) + effort_.basis_margin;
+    for (int b = 0; b < bases; b++) {
+      if (rough[b] > bar) continue;
+      std::copy_n(leading[b], length, residual_.values);
+      try_orthogonal(predictor, KINDS[b], count > length ? count : significant(residual_, length),
+                     with_predictor, energy, side_bits + kind_bits[KINDS[b]]);
+    }
+    if (attempt < effort_.bank_tries && bits < effort_.bank_limit && !model_.banks.empty())
       try_banks(predictor, with_predictor, energy, side_bits, kind_bits);
+  }
+
+  // Leaves the target less the prediction in `out`, in steps.
+  void subtract_samples(int predictor, int16_t* prediction, float* out) const {
+    predict(model_, around_, edge_.values, predictor, best_->gains, prediction);
+    for (int i = 0; i < AREA; i += 8)
+      store(out + i, to_float(widen(target_ + i) - widen(prediction + i)) * per_step_);
+  }
+
+  void try_spatial(int predictor, float side_bits) {
+    alignas(32) int16_t prediction[AREA];
+    subtract_samples(predictor, prediction, residual_);
+    if (RoughCost::of(residual_, AREA) > 2 * least_) return;
+    f32x8 energies = {};
+    for (int i = 0; i < AREA; i += 8)
+      energies += load<f32x8>(residual_ + i) * load<f32x8>(residual_ + i);
+    const Context with_predictor(context_, predictor);
+    try_orthogonal(predictor, SPATIAL, significant(residual_, AREA), with_predictor,
+                   lane_sum(energies),
+                   side_bits + Costs(with_predictor, model_.kind, offsets_)[SPATIAL]);
   }
 
   void try_orthogonal(int predictor, int kind, int count, const Context& with_predictor,
@@ -230,15 +263,12 @@ class PatchSearch {
 
   void try_banks(int predictor, const Context& with_predictor, float energy, float side_bits,
                  const Costs& kind_bits) {
-    if (model_.banks.empty()) return;
     alignas(32) int16_t prediction[AREA];
-    predict(model_, around_, edge_.values, predictor, best_->gains, prediction);
-    for (int i = 0; i < AREA; i += 8)
-      store(spare_ + i, to_float(widen(target_ + i) - widen(prediction + i)) * per_step_);
+    subtract_samples(predictor, prediction, spare_);
     const float cheapest =
         *std::min_element(kind_bits.bits + FIRST_BANK, kind_bits.bits + model_.kind.size());
     for (int k = 0; k < int(model_.banks.size()); k++) {
-      const float bank_bits = side_bits + kind_bits[FIRST_BANK + k] - effort_.tensor_bonus;
+      const float bank_bits = side_bits + kind_bits[FIRST_BANK + k];
       if (kind_bits[FIRST_BANK + k] > cheapest + effort_.bank_bits) continue;
       const Bank& bank = model_.banks[k];
       const int anchor = anchor_of<SIDE>(bank, prediction);

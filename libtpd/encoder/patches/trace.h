@@ -8,41 +8,53 @@ namespace tpd::patches::inline TPD_ISA {
 struct TraceWriter {
   Trace* trace;
 
-  void add_split(int side, const ContextInputs& inputs, int split) {
-    add_inputs(trace->splits[size_index(side)], inputs);
-    trace->splits[size_index(side)].push_back(int16_t(split));
+  // `head` is 0 for a split, and otherwise one more than a RecipeHead.
+  void add_choice(int side, const ContextInputs& inputs, int head, int symbol) {
+    auto& row = trace->choices[size_index(side)];
+    add_inputs(row, inputs);
+    row.insert(row.end(), {int16_t(head), int16_t(symbol)});
   }
 
-  // The target is stored less the mean and the guides' shares, as the predictor must see it.
+  // The target is stored less the mixture, the level and the guides' shares, as the predictor must
+  // see it.
   template <int SIDE>
-  void add_patch(const SizeModel& model, const Samples& source, const Surroundings<SIDE>& around,
-                 const ContextInputs& inputs, const int16_t* edge, const Patch& patch, int step) {
-    auto& row = trace->patches[size_index(SIDE)];
-    constexpr int area = SIDE * SIDE;
-    add_inputs(row, inputs);
+  NOINLINE void add_patch(const Samples& source, const PatchView<SIDE>& view, const int16_t* edge,
+                          const Patch& patch) {
+    const Surroundings<SIDE>& around = view.around;
+    auto& row = trace->patches[size_index(SIDE) + (view.mixing ? SIZES : 0)];
+    constexpr int AREA = SIDE * SIDE;
+    add_inputs(row, view.inputs);
     for (int g = 0; g < GUIDES; g++)
       row.push_back(int16_t(g < around.guide_count ? patch.gain_symbols[g] : -1));
-    int anchor = 0;
-    if (patch.sparse()) {
-      int16_t prediction[area];
-      predict(model, around, edge, patch.predictor, patch.gains, prediction);
-      anchor = anchor_of<SIDE>(model.banks[patch.kind - FIRST_BANK], prediction);
-    }
-    for (int value : {patch.predictor, patch.kind, patch.count, anchor, step})
+    for (int value :
+         {patch.predictor, patch.kind, patch.count, view.quantiser.tilt, view.quantiser.step})
       row.push_back(int16_t(value));
     row.insert(row.end(), edge, edge + edge_length(SIDE));
     const size_t start = row.size();
-    row.resize(start + area + std::max(area, 2 * MAX_SYMBOLS));
-    int16_t *target = &row[start], *values = target + area;
-    source.get<SIDE>(around.place, target, int16_t(around.edge.mean));
+    row.resize(start + 2 * AREA);
+    int16_t *target = &row[start], *values = target + AREA;
+    source.get<SIDE>(around.place, target, int16_t(around.level(patch.predictor, patch.gains)));
+    for (int i = 0; view.mixing && i < AREA; i++) target[i] -= view.mixture[i];
     for (int g = 0; g < around.guide_count; g++)
-      for (int i = 0; i < area; i += 16)
+      for (int i = 0; i < AREA; i += 16)
         store(target + i,
               saturating_add(load<i16x16>(target + i),
                              -around.share(around.guide_patches[g] + i, patch.gains[g])));
-    for (int i = 0; i < patch.count; i++) {
+    for (int i = 0; i < patch.count; i++)
       values[i] = int16_t(std::clamp(patch.values[i], -32767, 32767));
-      if (patch.sparse()) values[MAX_SYMBOLS + i] = int16_t(patch.entries[i]);
+  }
+
+  // The atoms of a patch, and what their mixture leaves of it.
+  void add_mixture(int plane, const Samples& source, Place place, int side, const Mixture& mixture,
+                   const int16_t* samples) {
+    const auto start = int32_t(trace->differences.size());
+    for (int i = 0; i < side * side; i++)
+      trace->differences.push_back(
+          int16_t(*source.at(place.x + i % side, place.y + i / side) - samples[i]));
+    for (int i = 0; i < mixture.count; i++) {
+      const Atom& atom = mixture.atoms[i];
+      trace->atoms.insert(trace->atoms.end(), {plane, place.x, place.y, side, start, atom.reference,
+                                               atom.dx, atom.dy, atom.weight});
     }
   }
 

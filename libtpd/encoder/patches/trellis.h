@@ -24,6 +24,8 @@ class Trellis {
     for (int floor = 0; floor < TABLED; floor++) candidates_[floor] = candidates_of(floor);
   }
 
+  float lambda() const { return lambda_; }
+
   // Takes the price of levels from the adaptive tables as they now are.
   void refresh(const Statistics& statistics) {
     for (int scale = 0; scale < SCALE_COUNT; scale++) {

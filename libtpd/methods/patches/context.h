@@ -17,16 +17,12 @@ INLINE i32x8 soft_log(i32x8 values) {
   return ((i32x8)to_float(values + 16) >> 19) - 16 * (127 + 4);
 }
 
-// Lanes that sum to the sum of |a − b|.
-template <int LENGTH>
-INLINE i32x8 absolute_differences(const int16_t* a, const int16_t* b) {
-  i32x8 sums = {};
-  for (size_t i = 0; i < LENGTH; i += 16) {
-    const i16x16 gap = load<i16x16>(a + i) - (b ? load<i16x16>(b + i) : i16x16{});
-    sums += pair_products((i32x8)(gap < 0 ? -gap : gap), (LANES < LENGTH / 2) & 0x10001);
-  }
-  return sums;
-}
+// How a tile is quantised at one place.
+struct Quantiser {
+  int step;   // its index
+  int moved;  // how far that lies from the plane's
+  int tilt;
+};
 
 // The network's inputs.
 struct ContextInputs {
@@ -34,7 +30,8 @@ struct ContextInputs {
   int16_t rows[EMBEDDINGS];
 
   template <int SIDE>
-  ContextInputs(const Plane& plane, const Surroundings<SIDE>& around, int step) {
+  ContextInputs(const Plane& plane, const Surroundings<SIDE>& around, Quantiser quantiser) {
+    const int step = quantiser.step;
     const Place place = around.place;
     const std::ptrdiff_t stride = plane.unit_stride;
     const int inverse = INVERSE_STEPS[step];
@@ -59,7 +56,7 @@ struct ContextInputs {
       const unsigned texture =
           lane_sum(absolute_differences<SIDE * SIDE>(around.guide_patches[g], nullptr));
       out[0] = int16_t(plane.guides[g]->mean_density<SIDE>(place) >> 1);
-      out[1] = int16_t(soft_log(texture / (SIDE * SIDE / 4) * inverse >> 10) - 32);
+      out[1] = activity<SIDE>(texture, step);
       out[2] = int16_t(soft_log(8 * std::abs(around.first_fits[g])) >> 1);
     }
     const int x = std::min(place.x + SIDE / 2, plane.width - 1),
@@ -72,6 +69,11 @@ struct ContextInputs {
     static constexpr Unit NO_UNIT = {};
     const Unit* others[3] = {unit - stride, unit - 1,
                              plane.guide_count ? plane.guides[0]->unit(x, y) : &NO_UNIT};
+    *out++ = int16_t(4 * quantiser.tilt);
+    *out++ = int16_t(quantiser.moved >> 1);
+    UNROLL for (const Unit* other : others)* out++ = int16_t(16 * other->mixing);
+    std::fill_n(out, 3, 0);
+
     out = rows;
     *out++ = int16_t(plane.role);
     *out++ = int16_t(POSITION_ROW + place.position);
@@ -83,7 +85,24 @@ struct ContextInputs {
     }
   }
 
+  // The last three features, in a tile that has mixtures: before the patch's own is known...
+  void add_candidates(int count) { features[37] = int16_t(8 * count), features[38] = 16; }
+
+  // ...and after. The mean is the picture's, not the difference's.
+  template <int SIDE>
+  void add_mixture(int across, int down, Mixing mixing, int mean, int step) {
+    features[29] = int16_t(mean >> 6);
+    features[37] = activity<SIDE>(across, step), features[38] = activity<SIDE>(down, step);
+    features[39] = int16_t(16 * mixing);
+  }
+
  private:
+  // The mean of a sum over a patch, in steps, on a logarithmic scale.
+  template <int SIDE>
+  static INLINE int16_t activity(unsigned sum, int step) {
+    return int16_t(soft_log(sum / (SIDE * SIDE / 4) * INVERSE_STEPS[step] >> 10) - 32);
+  }
+
   // Mean absolute differences, in 128ths of a step, on a logarithmic scale: to the far line at five
   // slants, along the line, to the edge's mean, and along the part that reaches past the patch.
   template <int SIDE>
@@ -103,29 +122,35 @@ struct ContextInputs {
 class Context {
  public:
   Context(const SizeModel& model, const ContextInputs& inputs)
-      : embeddings_(model.embeddings.data()) {
-    i32x8 products[HIDDEN / 8];
-    model.input.multiply_rows<HIDDEN / 8, FEATURES>(
-        inputs.features, 0, [&](int i, i32x8 sums) { products[i / 8] = sums >> 6; });
-    UNROLL for (size_t i = 0; i < HIDDEN; i += 16) {
-      i16x16 sum = narrow(products[i / 8], products[i / 8 + 1]);
-      UNROLL for (size_t row : inputs.rows) sum += load<i16x16>(embeddings_ + row * HIDDEN + i);
-      set(i, sum);
+      : hidden_(model.input.rows), embeddings_(model.embeddings.data()) {
+    for (size_t first = 0; first < hidden_; first += HIDDEN_GROUP) {
+      i32x8 products[HIDDEN_GROUP / 8];
+      model.input.multiply_rows<HIDDEN_GROUP / 8, 0>(
+          inputs.features, int(first),
+          [&](size_t i, i32x8 sums) { products[(i - first) / 8] = sums >> 6; });
+      UNROLL for (size_t i = 0; i < HIDDEN_GROUP; i += 16) {
+        i16x16 sum = narrow(products[i / 8], products[i / 8 + 1]);
+        UNROLL for (size_t row : inputs.rows) sum +=
+            load<i16x16>(embeddings_ + row * hidden_ + first + i);
+        set(first + i, sum);
+      }
     }
   }
 
   // The context of what follows the choice of a predictor.
-  INLINE Context(const Context& before, int predictor) : embeddings_(before.embeddings_) {
-    const int16_t* row = embeddings_ + (PREDICTOR_ROW + predictor) * HIDDEN;
-    for (size_t i = 0; i < HIDDEN; i += 16)
+  INLINE Context(const Context& before, int predictor)
+      : hidden_(before.hidden_), embeddings_(before.embeddings_) {
+    const int16_t* row = embeddings_ + (PREDICTOR_ROW + predictor) * hidden_;
+    for (size_t i = 0; i < hidden_; i += 16)
       set(i, load<i16x16>(before.sums_ + i) + load<i16x16>(row + i));
   }
 
   // The head has more than 8·(VECTORS − 1) symbols.
   template <int VECTORS>
   INLINE void logits(const Head& head, const int32_t* offsets, i32x8* out) const {
-    head.weights.multiply_rows<VECTORS, HIDDEN>(active_, 0, [&](int i, i32x8 sums) {
-      out[i / 8] = (sums + load<i32x8>(&head.bias[i]) + load<i32x8>(offsets + head.slot + i)) >> 8;
+    head.weights.multiply_rows<VECTORS, 0>(active_, 0, [&](int i, i32x8 sums) {
+      const i32x8 adapted = load<i32x8>(offsets + head.slot + i) << head.offset_shift;
+      out[i / 8] = (sums + load<i32x8>(&head.bias[i]) + adapted) >> 8;
     });
   }
 
@@ -146,7 +171,8 @@ class Context {
   }
 
  private:
-  alignas(32) int16_t sums_[HIDDEN], active_[HIDDEN];
+  alignas(32) int16_t sums_[MAX_HIDDEN], active_[MAX_HIDDEN];
+  size_t hidden_;
   const int16_t* embeddings_;
 
   INLINE void set(size_t i, i16x16 sum) {

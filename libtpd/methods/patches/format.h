@@ -1,7 +1,8 @@
-// The constants that the format fixes; formats/patches.md explains them. A dictionary states the
-// rest.
+// The constants that methods 0 and 4 fix; formats/patches.md and formats/mixtures.md explain them.
+// A dictionary states the rest.
 #pragma once
 #include <array>
+#include <cstdlib>
 
 #include "entropy/symbols.h"
 #include "render/picture.h"
@@ -33,8 +34,15 @@ struct Place {
   }
 };
 
-// Which atoms a patch's residual is made of. Tensor bank k is FIRST_BANK + k.
-enum Kind { EMPTY, SEPARABLE, ROTATED, FIRST_BANK };
+// Which atoms a patch's residual is made of. In method 0, tensor bank k is FIRST_BANK + k. Method 4
+// has no banks, and two further kinds in their place.
+enum Kind { EMPTY, SEPARABLE, ROTATED, SPATIAL, SECOND_ROTATED, FIRST_BANK = SPATIAL };
+
+// In a patch with a mixture, this predictor leaves the mixture as it is, whatever the edge holds.
+constexpr int NO_EDGE = 0;
+
+// A tilt makes the steps of high frequencies coarser than those of low ones.
+constexpr int TILT_BITS = 4, TILTS = 1 << TILT_BITS, STEP_FACTOR_ONE = 1 << 14;
 
 // What a plane holds.
 enum Role { GREY, LUMA, FIRST_CHROMA, SECOND_CHROMA, EXTRA, GUIDED_LUMA, ROLE_COUNT };
@@ -90,7 +98,7 @@ constexpr int BAND = 64, PROFILES = 8;
 extern const std::array<uint8_t, 1 << 16> SCALES;
 
 // The context network's inputs: numbers, and one embedding row from each of these ranges.
-constexpr int FEATURES = 32, HIDDEN = 32;
+constexpr int METHOD_0_FEATURES = 32, FEATURES = 40, HIDDEN_GROUP = 32, MAX_HIDDEN = 128;
 constexpr int NEIGHBOUR_ROWS = (SIZES + 1) + MAX_SYMBOLS + (FIRST_BANK + MAX_BANKS);
 constexpr int POSITION_ROW = ROLE_COUNT, NEIGHBOUR_ROW = POSITION_ROW + 5;
 constexpr int PREDICTOR_ROW = NEIGHBOUR_ROW + 3 * NEIGHBOUR_ROWS;

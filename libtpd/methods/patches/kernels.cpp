@@ -8,8 +8,9 @@ namespace {
 
 void prepare(const Dictionary& dictionary) { dictionary.prepared<Model>(); }
 
-void decode(const Dictionary& dictionary, std::span<const uint8_t> bytes, Picture out) {
-  Tile tile(dictionary.prepared<Model>(), out.planes);
+void decode(const Dictionary& dictionary, std::span<const uint8_t> bytes,
+            const References& references, Picture out) {
+  Tile tile(dictionary.prepared<Model>(), out.planes, references);
   decode_tile(tile, bytes);
   tile.write_unit_info(out.unit_info);
 }

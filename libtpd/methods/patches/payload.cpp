@@ -1,65 +1,60 @@
 #include "methods/patches/payload.h"
 
-#include "methods/patches/strips.h"
 #include "methods/reduce.h"
-#include "methods/tiles.h"
 
 namespace tpd::patches {
-namespace {
 
-// A payload, split into its colour transform, its tiles and its exact alpha.
-class Payload {
- public:
-  explicit Payload(const Request& request) : request_(request), kernels_(kernels<Kernels>()) {
-    // A thin image takes the memory and the time of whole blocks.
-    const Layout& layout = request.layout;
-    if (std::min(layout.width, layout.height) < BLOCK)
-      request.settings->check(
-          TPD_MAX_PIXELS, uint64_t(std::max(layout.width, BLOCK)) * std::max(layout.height, BLOCK),
-          "The image, widened to whole blocks,");
-    kernels_.prepare(*request.dictionary);
-    ByteReader reader(request.payload);
-    transform_ = read_transform(reader, layout);
-    tiles_ = split_parts(reader.rest(), TileGrid(layout).count() + transform_.exact_alpha);
-    if (transform_.exact_alpha) alpha_ = tiles_.back(), tiles_.pop_back();
-  }
+Payload::Payload(const Request& request, const Transform& transform, const TileGrid& grid,
+                 Bytes parts, MethodCode alpha_method, const References& references)
+    : request_(request), planes_{transform, grid, {}, references}, alpha_method_(alpha_method) {
+  // A thin image takes the memory and the time of whole blocks.
+  const Layout& layout = request.layout;
+  if (std::min(layout.width, layout.height) < BLOCK)
+    request.settings->check(
+        TPD_MAX_PIXELS, uint64_t(std::max(layout.width, BLOCK)) * std::max(layout.height, BLOCK),
+        "The image, widened to whole blocks,");
+  kernels<Kernels>().prepare(*request.dictionary);
+  planes_.tiles = split_parts(parts, grid.count() + transform.exact_alpha);
+  if (transform.exact_alpha) alpha_ = planes_.tiles.back(), planes_.tiles.pop_back();
+}
 
-  void decode_planes(const Bands& bands) const {
-    decode_strips(kernels_, request_, transform_, tiles_, bands);
-  }
-
-  // Fills the last channel of `out`, if alpha is exact.
-  void decode_alpha(Box box, Buffer out) const {
-    if (!transform_.exact_alpha) return;
-    Request alpha = request_.for_alpha(alpha_);
-    alpha.region = box;
-    decode_payload(LOSSLESS, alpha,
-                   out.skip_bytes(transform_.planes * request_.layout.sample_bytes()));
-  }
-
- private:
-  const Request& request_;
-  const Kernels& kernels_;
-  Transform transform_;
-  std::vector<Bytes> tiles_;
-  Bytes alpha_;
-};
-
-void decode(const Request& request, Buffer out) {
-  const Payload payload(request);
-  payload.decode_alpha(request.region, out);
-  payload.decode_planes({[&](Box band) { return out.part(band, request.region); }});
+void Payload::decode(Buffer out) const {
+  decode_alpha(request_.region, out);
+  decode_strips(request_, planes_, {[&](Box band) { return out.part(band, request_.region); }});
 }
 
 // Asking for one band after another would decode each tile three times, for the filter's margins.
+void Payload::decode_reduced(int factor, Buffer out) const {
+  Reducer reducer(request_.layout, request_.region, factor, out);
+  decode_strips(request_, planes_,
+                {[&](Box band) { return reducer.next_rows(band.height()); },
+                 [&](Box band, Buffer pixels) {
+                   decode_alpha(band, pixels);
+                   reducer.add_rows();
+                 }});
+}
+
+// Fills the last channel of `out`, if alpha is exact.
+void Payload::decode_alpha(Box box, Buffer out) const {
+  if (!planes_.transform.exact_alpha) return;
+  Request alpha = request_.for_alpha(alpha_);
+  alpha.region = box;
+  decode_payload(alpha_method_, alpha,
+                 out.skip_bytes(planes_.transform.planes * request_.layout.sample_bytes()));
+}
+
+namespace {
+
+Payload payload_of(const Request& request) {
+  ByteReader reader(request.payload);
+  const Transform transform = read_transform(reader, request.layout, false);
+  return Payload(request, transform, TileGrid(request.layout), reader.rest(), LOSSLESS, {});
+}
+
+void decode(const Request& request, Buffer out) { payload_of(request).decode(out); }
+
 bool decode_reduced(const Request& request, int factor, Buffer out) {
-  const Payload payload(request);
-  Reducer reducer(request.layout, request.region, factor, out);
-  payload.decode_planes({[&](Box band) { return reducer.next_rows(band.height()); },
-                         [&](Box band, Buffer pixels) {
-                           payload.decode_alpha(band, pixels);
-                           reducer.add_rows();
-                         }});
+  payload_of(request).decode_reduced(factor, out);
   return true;
 }
 

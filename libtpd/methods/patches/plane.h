@@ -9,13 +9,22 @@
 
 namespace tpd::patches::inline TPD_ISA {
 
+// Whether a patch has a mixture, and whether it took that unchanged from another patch.
+enum Mixing : uint8_t { UNMIXED, INHERITED, CHANGED };
+
+template <class V>
+INLINE V clip_samples(V samples) {
+  const V limit = V{} + int16_t{MAX_SAMPLE};
+  return vmin(vmax(samples, -limit), limit);
+}
+
 struct alignas(8) Unit {
   uint8_t size;  // its index plus one; zero while the unit is not decoded, or outside the tile
   uint8_t predictor, kind;
   uint8_t density;  // the logarithm of its patch's coefficients per sample
   std::int8_t gains[GUIDES];
   uint8_t edges;  // 1: a patch's left edge, 2: its top edge
-  uint8_t spare;
+  Mixing mixing;
 };
 
 // A view of samples whose memory goes on to whole blocks, for patches that hang over the border.
@@ -36,10 +45,7 @@ struct Samples : View<int16_t> {
     int16_t* to = at(place.x, place.y);
     const std::ptrdiff_t apart = stride;
     for (size_t y = 0; y < SIDE; y++, to += apart)
-      copy_row<SIDE>(to, patch + y * SIDE, [](auto run) {
-        const auto limit = decltype(run){} + int16_t{MAX_SAMPLE};
-        return vmin(vmax(run, -limit), limit);
-      });
+      copy_row<SIDE>(to, patch + y * SIDE, [](auto run) { return clip_samples(run); });
   }
 
   // In the row of blocks at `top`, repeats the last column and the last row over the padding.
@@ -71,6 +77,7 @@ struct Samples : View<int16_t> {
 
 class Plane : public Samples {
  public:
+  const int index;  // among the tile's planes
   const Role role;
   const std::ptrdiff_t unit_stride;
   const int inverse_width, inverse_height;
@@ -78,8 +85,9 @@ class Plane : public Samples {
   int guide_count = 0;
   int usual_density = 0;  // a running mean over the blocks so far
 
-  Plane(View<int16_t> samples, Role role)
+  Plane(View<int16_t> samples, int index, Role role)
       : Samples{samples},
+        index(index),
         role(role),
         unit_stride(round_up(width, BLOCK) / UNIT + BORDER),
         inverse_width((1 << 20) / width),

@@ -5,6 +5,17 @@
 
 namespace tpd::patches::inline TPD_ISA {
 
+// Lanes that sum to the sum of |a − b|.
+template <int LENGTH>
+INLINE i32x8 absolute_differences(const int16_t* a, const int16_t* b) {
+  i32x8 sums = {};
+  for (size_t i = 0; i < LENGTH; i += 16) {
+    const i16x16 gap = load<i16x16>(a + i) - (b ? load<i16x16>(b + i) : i16x16{});
+    sums += pair_products((i32x8)(gap < 0 ? -gap : gap), (LANES < LENGTH / 2) & 0x10001);
+  }
+  return sums;
+}
+
 // Two rows above a patch and two columns left of it, less their mean: the far row, the near row,
 // the far column, the near column. Each line starts two samples before the patch.
 template <int SIDE>
@@ -75,15 +86,18 @@ struct Surroundings {
 
   Place place;
   int guide_count;
+  int above = 0, beside = 0;  // the decoded samples along the edge, from the patch's corner on
+  bool mixed = false;         // whether the samples are differences from a mixture
   Edge<SIDE> edge, guide_edges[GUIDES];
   alignas(32) int16_t guide_patches[GUIDES][AREA];  // less the means of their edges
   int inherited_gains[GUIDES], first_fits[GUIDES];  // the latter on the patch's own edge
+
+  Surroundings() {}
 
   Surroundings(const Plane& plane, Place place) : place(place), guide_count(plane.guide_count) {
     const Unit* unit = plane.unit(place.x, place.y);
     const std::ptrdiff_t stride = plane.unit_stride;
     // Decoded units form an unbroken run from the corner.
-    int above = 0, beside = 0;
     UNROLL for (int i = 0; i < Edge<SIDE>::SPAN / UNIT; i++) {
       above += unit[i - stride].size ? UNIT : 0;
       beside += unit[i * stride - 1].size ? UNIT : 0;
@@ -115,6 +129,14 @@ struct Surroundings {
     if (symbol == FITTED_GAIN) return guide ? fitted_gain(guide, target) : first_fits[0];
     if (symbol == INHERITED_GAIN) return inherited_gains[guide];
     return LISTED_GAINS[symbol - FIRST_LISTED_GAIN];
+  }
+
+  // The constant in a prediction. NO_EDGE only gives the guides' patches their means back.
+  int level(int predictor, const int* gains) const {
+    if (!mixed || predictor != NO_EDGE) return edge.mean;
+    int sum = 0;
+    for (int g = 0; g < guide_count; g++) sum += gains[g] * guide_edges[g].mean;
+    return round_shift(sum, 6);
   }
 
   // Takes from `target` what a guide explains, so that the predictor sees only the rest.
@@ -151,7 +173,7 @@ void predict(const SizeModel& model, const Surroundings<SIDE>& around, const int
   int16_t reduced[MAX_RANK];
   reduce_edge<SIDE>(model, predictor, edge, reduced);
   const ByteMatrix& expand = model.expand[predictor];
-  const int32_t start = (2 * around.edge.mean + 1) * (1 << (EXPAND_BITS - 1));
+  const int32_t start = (2 * around.level(predictor, gains) + 1) * (1 << (EXPAND_BITS - 1));
   for (size_t i = 0; i < SIDE * SIDE; i += 8 * VECTORS) {
     i32x8 sums[VECTORS];
     expand.multiply_rows<VECTORS, 0>(

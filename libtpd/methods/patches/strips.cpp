@@ -1,7 +1,6 @@
 #include "methods/patches/strips.h"
 
 #include "base/threads.h"
-#include "methods/tiles.h"
 
 namespace tpd::patches {
 namespace {
@@ -73,15 +72,15 @@ class Strip {
 
 class StripDecoder {
  public:
-  StripDecoder(const Kernels& kernels, const Request& request, const Transform& transform,
-               std::span<const Bytes> tiles, const Bands& bands)
-      : kernels_(kernels),
+  StripDecoder(const Request& request, const CodedPlanes& planes, const Bands& bands)
+      : kernels_(kernels<Kernels>()),
         request_(request),
-        transform_(transform),
-        tiles_(tiles),
+        transform_(planes.transform),
+        tiles_(planes.tiles),
+        references_(planes.references),
         bands_(bands),
-        grid_(request.layout),
-        threads_(tiles.size() == 1 ? 1 : thread_count(request.threads)) {}
+        grid_(planes.grid),
+        threads_(tiles_.size() == 1 ? 1 : thread_count(request.threads)) {}
 
   void run() {
     const Box region = request_.region, needed = grid_.touched_by(region, MARGIN);
@@ -109,6 +108,7 @@ class StripDecoder {
   const Request& request_;
   const Transform& transform_;
   std::span<const Bytes> tiles_;
+  const References references_;
   const Bands& bands_;
   const TileGrid grid_;
   const int threads_;
@@ -123,8 +123,11 @@ class StripDecoder {
       if (i >= decodes)
         return write(*finished, pieces[i - decodes], out.part(pieces[i - decodes], band));
       const int column = places.left + int(i % columns), row = places.top + int(i / columns);
-      kernels_.decode_tile(*request_.dictionary, tiles_[grid_.index(column, row)],
-                           strip->views(grid_.tile(column, row)));
+      const Box tile = grid_.tile(column, row);
+      References references = references_;
+      references.left = tile.left, references.top = tile.top;
+      kernels_.decode_tile(*request_.dictionary, tiles_[grid_.index(column, row)], references,
+                           strip->views(tile));
     });
     if (!band.empty() && bands_.finish) bands_.finish(band, out);
   }
@@ -162,9 +165,8 @@ class StripDecoder {
 
 }  // namespace
 
-void decode_strips(const Kernels& kernels, const Request& request, const Transform& transform,
-                   std::span<const Bytes> tiles, const Bands& bands) {
-  StripDecoder(kernels, request, transform, tiles, bands).run();
+void decode_strips(const Request& request, const CodedPlanes& planes, const Bands& bands) {
+  StripDecoder(request, planes, bands).run();
 }
 
 }  // namespace tpd::patches

@@ -5,9 +5,9 @@
 #pragma once
 #include <functional>
 
-#include "methods/method.h"
 #include "methods/patches/colour.h"
 #include "methods/patches/kernels.h"
+#include "methods/tiles.h"
 
 namespace tpd::patches {
 
@@ -18,8 +18,13 @@ struct Bands {
   std::function<void(Box band, Buffer pixels)> finish = nullptr;
 };
 
-// `tiles` holds the bytes of each tile of the image.
-void decode_strips(const Kernels& kernels, const Request& request, const Transform& transform,
-                   std::span<const Bytes> tiles, const Bands& bands);
+struct CodedPlanes {
+  Transform transform;
+  TileGrid grid;
+  std::vector<Bytes> tiles;  // the bytes of each
+  References references;
+};
+
+void decode_strips(const Request& request, const CodedPlanes& planes, const Bands& bands);
 
 }  // namespace tpd::patches

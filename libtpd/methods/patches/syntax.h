@@ -1,111 +1,24 @@
 // The syntax of a tile, written once for the writer and the reader.
 #pragma once
-#include <deque>
-
-#include "methods/patches/context.h"
-#include "methods/patches/synthesis.h"
+#include "methods/patches/tile.h"
 
 namespace tpd::patches::inline TPD_ISA {
-
-// The adaptive part of the context model. It starts afresh in each plane of each tile.
-struct Statistics {
-  LevelTables levels;
-  std::vector<int32_t> offsets;  // of the network's logits
-
-  explicit Statistics(const Model& model) : levels(model.level_tables), offsets(model.slots) {}
-};
-
-struct TileHeader {
-  int steps[MAX_PLANES];
-  bool varied;  // whether each block moves the step
-};
-
-struct Tile {
-  const Model& model;
-  const int width, height, columns;
-  std::deque<Plane> planes;
-  std::vector<Statistics> statistics;  // for each plane
-  TileHeader header{};
-  std::vector<int> step_offsets;  // for each block
-  int strengths[MAX_PLANES] = {};
-
-  // The planes are decoded in place. Their memory must go on to whole blocks.
-  Tile(const Model& model, std::span<const View<int16_t>> samples)
-      : model(model),
-        width(samples[0].width),
-        height(samples[0].height),
-        columns(round_up(width, BLOCK) / BLOCK),
-        step_offsets(columns * (round_up(height, BLOCK) / BLOCK)) {
-    statistics.reserve(samples.size());
-    for (int p = 0; p < int(samples.size()); p++) {
-      statistics.emplace_back(model);
-      Plane& plane = planes.emplace_back(samples[p], ROLES[samples.size() - 1][p]);
-      // Luma guides both chroma planes; the second guide is alpha, or the other chroma plane.
-      if (p > 0)
-        plane.guides[plane.guide_count++] = &planes[plane.role == SECOND_CHROMA ? p - 2 : p - 1];
-      if (p > 1)
-        plane.guides[plane.guide_count++] = &planes[plane.role == SECOND_CHROMA ? p - 1 : 0];
-    }
-  }
-
-  int step(int plane, int x, int y) const {
-    int offset = step_offsets[y / BLOCK * columns + x / BLOCK] * STEP_OFFSET_STRIDE;
-    return std::clamp(header.steps[plane] + offset, 0, STEP_COUNT - 1);
-  }
-
-  // Writes what the restoration filter needs to know of each unit.
-  void write_unit_info(std::span<const View<int32_t>> out) const {
-    for (int p = 0; p < int(out.size()); p++) {
-      for (int y = 0; y < height; y += UNIT) {
-        const Unit* units = planes[p].unit(0, y);
-        int32_t* unit_info = out[p].row(y / UNIT);
-        for (int left = 0; left < width; left += BLOCK) {
-          const UnitInfo block = UnitInfo::of_block(step(p, left, y), strengths[p]);
-          UNROLL for (int x = 0; x < BLOCK / UNIT; x++, units++) {
-            *unit_info++ = block.with(units->edges, units->density).bits;
-          }
-        }
-      }
-    }
-  }
-};
-
-// Rebuilds a patch into its plane, and records it for its neighbours.
-template <int SIDE>
-void commit(const SizeModel& model, Plane& plane, const Surroundings<SIDE>& around,
-            const int16_t* edge, const Patch& patch, int step) {
-  alignas(32) int16_t samples[SIDE * SIDE];
-  predict(model, around, edge, patch.predictor, patch.gains, samples);
-  synthesise<SIDE>(model, patch, step, samples);
-  plane.put<SIDE>(around.place, samples);
-  i32x8 masses = {};
-  for (int i = 0; i < patch.count; i += 8) {
-    const auto values = load<i32x8>(patch.values + i);
-    masses += vmin(values < 0 ? -values : values, splat(63));
-  }
-  const uint32_t mass = patch.sparse() ? 2 * lane_sum(masses) + patch.count : lane_sum(masses);
-  plane.mark<SIDE>(around.place, {uint8_t(size_index(SIDE) + 1),
-                                  uint8_t(patch.predictor),
-                                  uint8_t(patch.kind),
-                                  uint8_t(soft_log(mass * (2048 / (SIDE * SIDE)))),
-                                  {std::int8_t(patch.gains[0]), std::int8_t(patch.gains[1])},
-                                  0,
-                                  0});
-}
 
 // The decoder's `Choices` for Syntax. It does nothing, since every value comes from the stream.
 struct NoChoices {
   void plan(int, Place) {}
   int split() { return 0; }
+  int quarter_move(Place) { return 0; }
+  void recipe(Recipe&) {}
   void patch(Patch&) {}
   void record_split(int, const ContextInputs&, int) {}
+  void record_recipe_symbol(int, const ContextInputs&, RecipeHead, int) {}
   void record_level(int, int, int) {}
-  void record_patch(const SizeModel&, const auto&, const ContextInputs&, const int16_t*,
-                    const Patch&, int) {}
+  void record_patch(const auto&, const int16_t*, const Patch&) {}
 };
 
 // Codes a tile in either direction. When `Coder` writes, `Choices` supplies the values (`plan`,
-// `split`, `patch`) and is shown what was coded (`record_...`), for training.
+// `split`, `recipe`, `patch`) and is shown what was coded (`record_...`), for training.
 template <class Coder, class Choices>
 class Syntax {
  public:
@@ -121,10 +34,11 @@ class Syntax {
         for (int x = 0; x < tile_.width; x += BLOCK) {
           const Place root{x, y, 0};
           if (p == 0 && tile_.header.varied) code_step_offset(x / BLOCK, y / BLOCK);
-          step_ = tile_.step(p, x, y);
+          quantiser_ = tile_.quantiser(p, x, y);
           plane_->prefetch_block(x + BLOCK, y);
           choices_.plan(p, root);
           code_node<BLOCK>(root);
+          if (tile_.mixtures) tile_.mixtures->end_block(*plane_);
           plane_->usual_density += plane_->mean_density<BLOCK>(root) - (plane_->usual_density >> 3);
         }
         plane_->extend(y);
@@ -141,13 +55,13 @@ class Syntax {
   static constexpr int LEVEL_RATE_BITS = 8;
   static constexpr int16_t STEP_CHANGES[16] = {14000, 4600, 2100, 1000, 600, 400,  300,  300,
                                                150,   300,  300,  400,  600, 1000, 2100, 4600};
-  AdaptiveTable step_changes_{STEP_CHANGES};
+  AdaptiveTable step_changes_{STEP_CHANGES}, quarter_moves_{STEP_CHANGES};
   Tile& tile_;
   Coder& coder_;
   Choices& choices_;
   Plane* plane_ = nullptr;
   Statistics* statistics_ = nullptr;
-  int step_ = 0;
+  Quantiser quantiser_{};
   Patch patch_{};
 
   void code_header() {
@@ -157,6 +71,16 @@ class Syntax {
       header.steps[p] = same ? header.steps[p - 1] : coder_.bits(STEP_BITS, header.steps[p]);
     }
     header.varied = coder_.bits(1, header.varied);
+    if (!tile_.model.method_4) return;
+    if (header.varied) header.quarters_vary = coder_.bits(1, header.quarters_vary);
+    if (coder_.bits(1, header.luma_tilt || header.chroma_tilt)) {
+      header.luma_tilt = coder_.bits(TILT_BITS, header.luma_tilt);
+      if (tile_.planes.size() > 2) header.chroma_tilt = coder_.bits(TILT_BITS, header.chroma_tilt);
+    }
+    if (coder_.bits(1, header.most_atoms > 0)) {
+      header.most_atoms = 1 + coder_.bits(ATOM_COUNT_BITS, header.most_atoms - 1);
+      tile_.allow_mixtures();
+    }
   }
 
   void code_step_offset(int column, int row) {
@@ -194,24 +118,61 @@ class Syntax {
   template <int SIDE>
   void code_node(Place place) {
     if (!plane_->holds(place)) return;
-    const SizeModel& model = tile_.model.sizes[size_index(SIDE)];
-    const Surroundings<SIDE> around(*plane_, place);
-    const ContextInputs inputs(*plane_, around, step_);
-    const Context context(model, inputs);
+    const Node<SIDE> node(tile_, *plane_, place, quantiser_);
     if constexpr (SIDE > UNIT) {
-      const int split = code_choice(context, model.split, choices_.split());
-      choices_.record_split(SIDE, inputs, split);
+      const int split = code_choice(node.context, node.model.split, choices_.split());
+      choices_.record_split(SIDE, node.inputs, split);
       if (split) {
-        for (int i = 0; i < 4; i++) code_node<SIDE / 2>(place.quarter(SIDE, i));
+        for (int i = 0; i < 4; i++) {
+          const Place quarter = place.quarter(SIDE, i);
+          if (SIDE == BLOCK && tile_.moves_quarter(*plane_, quarter))
+            quantiser_ = tile_.moved(node.quantiser, code_quarter_move(quarter));
+          code_node<SIDE / 2>(quarter);
+        }
         return;
       }
     }
-    code_patch(model, around, inputs, context);
+    if (!tile_.mixtures || !code_mixed_patch(node)) code_patch(node.view());
+  }
+
+  int code_quarter_move(Place quarter) {
+    return ((quarter_moves_.code<5>(coder_, choices_.quarter_move(quarter) & 15) + 8) & 15) - 8;
+  }
+
+  // What RecipeSyntax reads and writes through.
+  struct RecipeSymbols {
+    Syntax& syntax;
+    const SizeModel& model;
+    const ContextInputs& inputs;
+    const Context& context;
+
+    NOINLINE int choice(RecipeHead head, int value) {
+      value = syntax.code_choice(context, model.recipe[head], value);
+      syntax.choices_.record_recipe_symbol(model.side, inputs, head, value);
+      return value;
+    }
+    int bits(int count, int value) { return syntax.coder_.bits(count, value); }
+  };
+
+  // Codes the recipe, and then the patch unless the recipe says that it has no mixture.
+  template <int SIDE>
+  NOINLINE bool code_mixed_patch(const Node<SIDE>& node) {
+    Recipe recipe{};
+    choices_.recipe(recipe);
+    RecipeSymbols symbols{*this, node.model, node.inputs, node.context};
+    RecipeSyntax(symbols).code(recipe);
+    if (!recipe.used()) return false;
+    const MixedNode<SIDE> mixed(tile_, *plane_, node, recipe);
+    tile_.mixtures->note(recipe, node.candidates, mixed.number);
+    code_patch(mixed.view());
+    return true;
   }
 
   template <int SIDE>
-  NOINLINE void code_patch(const SizeModel& model, const Surroundings<SIDE>& around,
-                           const ContextInputs& inputs, const Context& context) {
+  NOINLINE void code_patch(const PatchView<SIDE>& view) {
+    const SizeModel& model = view.model;
+    const Surroundings<SIDE>& around = view.around;
+    const Context& context = view.context;
     Patch& patch = patch_;
     patch.predictor = patch.kind = patch.count = 0;
     for (int g = 0; g < GUIDES; g++) patch.gain_symbols[g] = patch.gains[g] = 0;
@@ -225,14 +186,15 @@ class Syntax {
     patch.predictor = code_choice(context, model.predictor, patch.predictor);
     const Context with_predictor(context, patch.predictor);
     patch.kind = code_choice(with_predictor, model.kind, patch.kind);
-    if (patch.sparse())
+    patch.sparse = patch.kind >= model.first_bank;
+    if (patch.sparse)
       code_sparse(model.banks[patch.kind - FIRST_BANK], with_predictor, patch);
     else if (patch.kind != EMPTY)
       code_dense<SIDE == UNIT ? 16 : MAX_AREA>(model.levels[patch.kind - SEPARABLE], with_predictor,
                                                patch);
     patch.pad();
-    commit(model, *plane_, around, edge.values, patch, step_);
-    choices_.record_patch(model, around, inputs, edge.values, patch, step_);
+    commit(tile_, *plane_, view, edge.values, patch);
+    choices_.record_patch(view, edge.values, patch);
   }
 
   template <int MOST>

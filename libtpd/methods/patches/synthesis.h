@@ -9,12 +9,12 @@ namespace tpd::patches::inline TPD_ISA {
 struct Patch {
   int gain_symbols[GUIDES], gains[GUIDES];
   int predictor, kind;
+  bool sparse;  // whether the kind is a bank
   // A dense patch has a value, in steps, for each of the first `count` places of the scan. A sparse
   // one has `count` entries of its bank, and a level for each.
   int count;
   int32_t entries[MAX_SYMBOLS], values[MAX_AREA + 16];
 
-  bool sparse() const { return kind >= FIRST_BANK; }
   // Values are read in whole vectors, so zeros must follow them.
   void pad() { std::fill_n(values + count, 16, 0); }
 };
@@ -22,14 +22,15 @@ struct Patch {
 constexpr int ROTATION_BITS = 10, ATOM_BITS = 10;
 
 template <int SIDE>
-void add_orthogonal(const SizeModel& model, const Patch& patch, int step, int16_t* samples) {
+void add_orthogonal(const SizeModel& model, const Patch& patch, int step, int tilt,
+                    int16_t* samples) {
   // The coefficients keep as many low bits as let their norm fit in int16. In an orthonormal basis,
   // every partial result then fits too.
   uint64_t energy = 0;
   size_t count = round_up(patch.count, 8);
   for (size_t i = 0; i < count; i += 8) energy += square_sum(load<i32x8>(patch.values + i));
   const int norm_bits = (std::bit_width(energy) + std::bit_width(uint64_t(step) * step) + 1) / 2;
-  const int dropped = std::clamp(norm_bits - 15, 0, 12);
+  int dropped = std::clamp(norm_bits - 15, 0, 12);
 
   constexpr int MIXED = std::min(SIDE * SIDE, MAX_ROTATED);
   alignas(32) int16_t coefficients[SIDE * SIDE];
@@ -38,15 +39,33 @@ void add_orthogonal(const SizeModel& model, const Patch& patch, int step, int16_
     return (load<i32x8>(patch.values + i) * step + (1 << dropped >> 1)) >> dropped;
   };
   for (size_t i = 0; i < count; i += 16) store(coefficients + i, narrow(scaled(i), scaled(i + 8)));
-  if (patch.kind == ROTATED) {
+  if (patch.kind != SEPARABLE) {
     alignas(32) int16_t own[MIXED];
     std::memcpy(own, coefficients, sizeof own);
-    model.rotations[patch.predictor].multiply(own, model.rotated, [&](int i, i32x8 sums) {
-      store(coefficients + i, narrow(round_shift(sums, ROTATION_BITS)));
-    });
+    const Matrix& rotation = model.rotations[model.rotation_number(patch.kind, patch.predictor)];
+    rotation.multiply_leading(own, model.rotated, std::min<int>(count, model.rotated),
+                              [&](int i, i32x8 sums) {
+                                store(coefficients + i, narrow(round_shift(sums, ROTATION_BITS)));
+                              });
     count = std::max<size_t>(count, model.rotated);
   }
+  if (tilt) {
+    // A factor is up to 2, so the product gives up one low bit.
+    const int16_t* factors = &model.step_factors[tilt * SIDE * SIDE];
+    for (size_t i = 0; i < count; i += 16)
+      store(coefficients + i,
+            rounded_product(load<i16x16>(coefficients + i), load<i16x16>(factors + i)));
+    dropped++;
+  }
   model.basis.add<SIDE>(coefficients, count, 4 - dropped, samples);
+}
+
+// Each value belongs to one sample, row by row.
+inline void add_spatial(const Patch& patch, int step, int16_t* samples) {
+  for (int i = 0; i < patch.count; i += 8) {
+    const i16x8 change = narrow(round_shift(load<i32x8>(patch.values + i) * step, 4));
+    store(samples + i, saturating_add(load<i16x8>(samples + i), change));
+  }
 }
 
 // The shift that a bank's entries count from.
@@ -101,11 +120,14 @@ void add_tensor(const SizeModel& model, const Patch& patch, int step, int16_t* s
 
 // Adds the patch's residual to `samples`, which hold its prediction.
 template <int SIDE>
-void synthesise(const SizeModel& model, const Patch& patch, int step_index, int16_t* samples) {
-  if (patch.sparse())
+void synthesise(const SizeModel& model, const Patch& patch, int step_index, int tilt,
+                int16_t* samples) {
+  if (patch.sparse)
     add_tensor<SIDE>(model, patch, step_size(step_index), samples);
+  else if (patch.kind == SPATIAL)
+    add_spatial(patch, step_size(step_index), samples);
   else if (patch.kind != EMPTY)
-    add_orthogonal<SIDE>(model, patch, step_size(step_index), samples);
+    add_orthogonal<SIDE>(model, patch, step_size(step_index), tilt, samples);
 }
 
 }  // namespace tpd::patches::inline TPD_ISA

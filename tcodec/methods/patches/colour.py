@@ -4,6 +4,8 @@ The transform is orthonormal, so squared error in the planes is squared error in
 suits them all. Its two chroma axes turn to fit each image. Lossy alpha is coded first, and the
 colours are multiplied by it about mid-grey: then squared error in the planes is the mean of the
 squared errors over black and over white.
+
+Method 4 may instead take luma and two colour differences, whose errors the eye judges apart.
 """
 
 from dataclasses import dataclass, field
@@ -24,7 +26,14 @@ _QUARTER_TURN = (4096, 4076, 4017, 3920, 3784, 3612, 3406, 3166, 2896,
                  2598, 2276, 1931, 1567, 1189, 799, 401, 0)  # fmt: skip
 _LUMA = (2365, 2365, 2365)
 _CHROMA = ((2896, 0, -2896), (-1672, 3344, -1672))
+_FROM_LUMA_CHROMA = ((2365, 3011, -319), (2365, -1085, -319), (2365, -1085, 3777))
 _SAMPLES = 10_000
+
+LUMA_CHROMA = 64  # in place of an angle
+
+
+def is_cmyk(layout: Layout) -> bool:
+    return layout.channels == 4 and not layout.alpha
 
 
 @dataclass(frozen=True)
@@ -48,6 +57,11 @@ class Transform:
     @property
     def planes(self) -> int:
         return self.channels - self.exact_alpha
+
+    @property
+    def form(self) -> int:
+        """The two choices that exemplars' planes follow, as bits."""
+        return (self.angle == LUMA_CHROMA) + 2 * self.lossy_alpha
 
     @classmethod
     def fit(cls, pixels: np.ndarray, layout: Layout, lossy_alpha: bool) -> "Transform":
@@ -94,7 +108,7 @@ def decoding_rows(transform: Transform) -> np.ndarray:
         if transform.bits == 8
         else max(_FINEST_UNIT, _divide_rounding_up((high - low) * _ONE, reach))
     )
-    basis = [[4096]] if count < 3 else list(zip(_LUMA, *_chroma_axes(transform.angle), strict=True))
+    basis = [[4096]] if count < 3 else _colour_basis(transform.angle)
     limits = [(low + high + 1) // 2, low, high]
     rows = [[(weight * unit + 2048) >> 12 for weight in row] + limits for row in basis]
     if count % 2 == 0:  # alpha or black is the first plane and the last channel
@@ -109,6 +123,12 @@ def decoding_rows(transform: Transform) -> np.ndarray:
 
 def _divide_rounding_up(value: int, divisor: int) -> int:
     return -(-value // divisor)
+
+
+def _colour_basis(angle: int) -> list[list[int]]:
+    if angle == LUMA_CHROMA:
+        return [list(row) for row in _FROM_LUMA_CHROMA]
+    return [list(row) for row in zip(_LUMA, *_chroma_axes(angle), strict=True)]
 
 
 def _chroma_axes(angle: int) -> list[list[int]]:

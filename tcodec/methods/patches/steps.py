@@ -15,7 +15,7 @@ _STEPS = {8: (420, 334, 166, 110), 16: (420, 334, 60, 0)}
 # One grey plane carries less energy than the luma of three channels.
 _GREY_STEPS = -20
 
-_OFFSET_STRIDE, _MAX_OFFSET = 6, 7
+OFFSET_STRIDE, MAX_OFFSET = 6, 7
 _MASKING = 0.6  # 1 would minimise the loss of SSIM alone; less spares strong edges
 _CALM = (16 * 0.03 * 255) ** 2  # SSIM's constant, in the planes' units
 _USUAL_WEIGHT = 0.3  # a block of this weight keeps the plane's step
@@ -31,29 +31,30 @@ def step_index(quality: float, transform: Transform) -> float:
 def plane_steps(settings: LossySettings, transform: Transform) -> tuple[list[int], float]:
     """Each plane's step, and a factor on λ that stands in for what rounding them lost."""
     wanted = step_index(settings.quality, transform)
-    steps = [_nearest(wanted)] * transform.planes
+    steps = [nearest_step(wanted)] * transform.planes
     if transform.lossy_alpha and settings.alpha_quality is not None:
-        steps[0] = _nearest(step_index(settings.alpha_quality, transform))
+        steps[0] = nearest_step(step_index(settings.alpha_quality, transform))
     # Size answers about a third as strongly to λ as to the step's square.
     return steps, min(16, max(0.25, 2 ** (3 * (wanted - steps[-1]) / 16)))
 
 
-def _nearest(index: float) -> int:
+def nearest_step(index: float) -> int:
     return min(_LAST_STEP, max(0, round(index)))
 
 
 def masking_offsets(planes: np.ndarray) -> np.ndarray:
-    """Each block's step offset: finer where the picture is calm, coarser where it hides error."""
+    """Method 0's step offsets: finer where the picture is calm, coarser where it hides error."""
     luma = planes[1 - len(planes) % 2]
     height, width = luma.shape
     padded = np.pad(luma, ((0, -height % BLOCK), (0, -width % BLOCK)), "symmetric")
-    halved = _pool(padded.astype(np.float32), 2) / (3**0.5 if len(planes) > 2 else 1)
-    variance = _pool(halved * halved, 4) - _pool(halved, 4) ** 2
-    weight = _pool(_CALM / (_CALM + 2 * np.maximum(variance, 0)), 4)
-    offsets = -_MASKING * 16 * np.log2(weight / _USUAL_WEIGHT) / _OFFSET_STRIDE
-    return np.rint(offsets).clip(-_MAX_OFFSET, _MAX_OFFSET).astype(np.int8)
+    halved = pool(padded.astype(np.float32), 2) / (3**0.5 if len(planes) > 2 else 1)
+    variance = pool(halved * halved, 4) - pool(halved, 4) ** 2
+    weight = pool(_CALM / (_CALM + 2 * np.maximum(variance, 0)), 4)
+    offsets = -_MASKING * 16 * np.log2(weight / _USUAL_WEIGHT) / OFFSET_STRIDE
+    return np.rint(offsets).clip(-MAX_OFFSET, MAX_OFFSET).astype(np.int8)
 
 
-def _pool(values: np.ndarray, side: int) -> np.ndarray:
+def pool(values: np.ndarray, side: int) -> np.ndarray:
+    """The mean of each square."""
     rows = np.sum([values[i::side] for i in range(side)], 0)
     return np.sum([rows[:, i::side] for i in range(side)], 0) / side**2

@@ -1,0 +1,151 @@
+"""Method 4: pixels to a payload. See formats/mixtures.md."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from PIL import Image
+
+from tcodec.container.varint import write_varint
+from tcodec.dictionary import Dictionary, is_bundled
+from tcodec.image.layout import Box, Layout, LossySettings
+from tcodec.methods.mixtures import perceptual
+from tcodec.methods.mixtures.exemplars import basis_of
+from tcodec.methods.patches.coder import check_room
+from tcodec.methods.patches.colour import LUMA_CHROMA, Transform, is_cmyk
+from tcodec.methods.patches.effort import EFFORTS, Effort
+from tcodec.methods.patches.model import check_model, naming_faults
+from tcodec.methods.patches.steps import plane_steps
+from tcodec.methods.patches.tile import Quantisation, References, encode_tile
+from tcodec.methods.predictive import coder as exact
+from tcodec.methods.tiles import WHOLE_UP_TO, all_tiles, join_parts, map_threads
+from tcodec.native import patches
+
+_LARGE_TILES, _HAS_PREVIEW = 1, 2
+_LARGE_TILE = 2048
+# Large tiles let text repeat from further away, but slow down regions and leave threads idle.
+_MOST_PIXELS_IN_LARGE_TILES = 20_000_000
+_PROBED_TILES = 6
+_PREVIEW_FACTOR = 8
+_LEAST_PIXELS_WITH_PREVIEW = 4_000_000
+_PREVIEW_QUALITY = 40
+_MOST_PREVIEW_SHARE = 0.08  # of the bytes; a file that would grow more goes without
+
+
+def encode(
+    pixels: np.ndarray,
+    layout: Layout,
+    dictionary: Dictionary,
+    settings: LossySettings,
+    threads: int,
+    references: Sequence[np.ndarray] = (),
+    *,
+    nested: bool = False,
+) -> bytes:
+    """The first of `references`, if there is one, is the previous frame as it decodes.
+
+    A `nested` payload is an exemplar or a preview, and refers to no exemplar.
+    """
+    check_room(layout)
+    check_model(dictionary)
+    transform = transform_for(pixels, layout, dictionary, settings)
+    steps, rate_factor = plane_steps(settings, transform)
+    visual = settings.tune == "visual"
+    effort = effort_for(settings.effort, bool(references) or not (nested or is_bundled(dictionary)))
+    effort = effort._replace(rate_weight=effort.rate_weight * rate_factor)
+    header = transform.to_bytes()
+    repeats = repeating_share(pixels, layout, transform) if effort.least_repeats < 1 else 0
+    has_exemplars = not nested and basis_of(dictionary) is not None
+    shared = References(
+        copies=repeats >= effort.least_repeats or has_exemplars,
+        exemplars=dictionary if has_exemplars else None,
+        form=transform.form,
+        previous_frame=patches.Reference(np.ascontiguousarray(references[0]), layout, header)
+        if references
+        else None,
+    )
+    area = layout.width * layout.height
+    large = (
+        repeats >= EFFORTS[5].least_repeats
+        and area <= _MOST_PIXELS_IN_LARGE_TILES
+        and not has_exemplars
+    )
+
+    def encode_box(box: Box) -> bytes:
+        sources = transform.to_planes(pixels[box.slices])
+        quantisation = Quantisation(steps)
+        if visual:
+            quantisation = perceptual.visual_quantisation(sources.samples, steps, perceptual.TUNE)
+        placed = shared._replace(left=box.left, top=box.top)
+        with naming_faults(dictionary):
+            return encode_tile(dictionary, sources, quantisation, effort, placed)
+
+    parts = map_threads(
+        encode_box, all_tiles(layout, _LARGE_TILE) if large else all_tiles(layout), threads
+    )
+    if transform.exact_alpha:
+        parts.append(exact.encode(pixels[..., -1:], layout.one_channel, settings.effort, threads))
+    if max(layout.width, layout.height) > WHOLE_UP_TO:
+        wanted = visual and area >= _LEAST_PIXELS_WITH_PREVIEW and not references
+        preview = _preview(pixels, layout, dictionary, settings, threads) if wanted else None
+        if preview and len(preview) > _MOST_PREVIEW_SHARE * sum(map(len, parts)):
+            preview = None
+        header += write_varint(_LARGE_TILES * large + _HAS_PREVIEW * bool(preview))
+        if preview:
+            header += write_varint(len(preview)) + preview
+    return header + join_parts(parts)
+
+
+def transform_for(
+    pixels: np.ndarray, layout: Layout, dictionary: Dictionary, settings: LossySettings
+) -> Transform:
+    transform = Transform.fit(pixels, layout, settings.alpha_quality is not None)
+    if layout.channels < 3:
+        return transform
+    if settings.tune == "visual" and not is_cmyk(layout):
+        return replace(transform, angle=LUMA_CHROMA)
+    basis = basis_of(dictionary)
+    return replace(transform, angle=basis.angle) if basis else transform
+
+
+def effort_for(level: int, expects_content: bool) -> Effort:
+    """A codec that expects certain content must take more care where it meets something else."""
+    effort = EFFORTS[level]
+    return effort if expects_content else effort._replace(local_weight=0)
+
+
+def repeating_share(pixels: np.ndarray, layout: Layout, transform: Transform) -> float:
+    """The greatest among a few tiles, by the green or the grey channel."""
+    tiles = all_tiles(layout)
+    channel = pixels[..., 1 if layout.channels > 2 else 0]
+    scale = np.float32(4080 / max(1, transform.high - transform.low))
+    shares = [
+        patches.repeating_share(((channel[box.slices] - transform.low) * scale).astype(np.int16))
+        for box in tiles[:: -(-len(tiles) // _PROBED_TILES)]
+    ]
+    return max(shares)
+
+
+def _preview(
+    pixels: np.ndarray,
+    layout: Layout,
+    dictionary: Dictionary,
+    settings: LossySettings,
+    threads: int,
+) -> bytes | None:
+    """A payload of the image at an eighth of its size, for thumbnails."""
+    if layout.alpha or layout.bits != 8:
+        return None
+    channels = [
+        Image.fromarray(np.ascontiguousarray(pixels[..., c])).reduce(_PREVIEW_FACTOR)
+        for c in range(layout.channels)
+    ]
+    small = np.dstack([np.asarray(channel) for channel in channels])
+    return encode(
+        small,
+        replace(layout, width=small.shape[1], height=small.shape[0]),
+        dictionary,
+        replace(settings, quality=min(_PREVIEW_QUALITY, settings.quality + 10), tune="psnr"),
+        threads,
+        nested=True,
+    )
