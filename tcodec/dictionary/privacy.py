@@ -1,4 +1,4 @@
-"""A dictionary with exemplars shows the images that it was trained on, which people must be told."""
+"""A dictionary with exemplars shows images that it was trained on, which people must be told."""
 
 from tcodec.dictionary.dictionary import Dictionary
 

@@ -23,7 +23,7 @@ _VISUAL_SHARE = 0.35
 
 
 def draw_example(member: Member, library: Library | None, random: np.random.Generator) -> Example:
-    """For a collection. It keeps which way is up, and often the very grid that the encoder meets."""
+    """For a collection. It keeps which way is up, and often the grid that the encoder meets."""
     part = member
     if max(member.pixels.shape[:2]) > _WHOLE_UP_TO:
         top, left = draw_corner(member.pixels.shape, _CROP, 32, random)

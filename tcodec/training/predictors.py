@@ -21,7 +21,7 @@ def interpolation(
 ) -> tuple[np.ndarray, np.ndarray]:
     """A predictor by Gaussian-process interpolation, and the covariance of its edges.
 
-    Samples stay alike over `along` in the direction that `turn` makes real, and over `aside` across.
+    Samples stay alike over `along` in the direction that `turn` makes real, and `aside` across it.
     """
     line = np.arange(line_length(side)) - 2
     edge = np.concatenate([line - 2j, line - 1j, 1j * line - 2, 1j * line - 1])  # as x + iy

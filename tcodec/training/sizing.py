@@ -8,14 +8,14 @@ import numpy as np
 from tcodec.dictionary import Dictionary, to_bytes
 from tcodec.training.format import Arrays
 
-# What the differences of each kind of array are rounded to at first. This costs under 0.1% in bytes.
+# What the differences of each kind of array are rounded to at first.
 _STEPS = {
     r"/input$|^filter.*/weights$": 8,
     r"/(embeddings|split|gain\d|predictor|kind|last|amplitudes|base|changes|new_changes)$": 4,
     r"/(reduce|band)$": 1,
 }
 _COARSENESS = (1, 2, 4, 8)
-# In the order in which they go back to the base's values: the fewest bytes saved for their size first.
+# In the order in which they go back to the base's values: those that gain least per byte first.
 _DROPPED = (
     r"rotations$",
     r"/band$",

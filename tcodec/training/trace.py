@@ -36,8 +36,8 @@ class Coded:
     size: int  # in bytes
 
     def atoms(self) -> np.ndarray:
-        """A row for each atom of each patch: the plane, the patch's x, y and side, where its samples
-        start in the trace's differences, and the atom's reference, dx, dy and weight."""
+        """A row for each atom of each patch: the plane, the patch's x, y and side, its start in
+        the trace's differences, and the atom's reference, dx, dy and weight."""
         return self.trace.atoms().reshape(-1, 9)
 
 
