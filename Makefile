@@ -2,12 +2,16 @@
 PYTHON ?= python3
 # The photographs that `make bench` measures on.
 IMAGES ?= corpus
+# How long `make fuzz` runs, after its build.
+FUZZ_SECONDS ?= 1800
 
 BIN := .venv/bin
 BUILD_INPUTS := pyproject.toml CMakeLists.txt $(shell find libtpd tcodec/native -name '*.cpp' -o -name '*.h' -o -name CMakeLists.txt)
+C_SOURCES := $(shell find libtpd tcodec/native tests -name '*.cpp' -o -name '*.[ch]')
+CLANG_FORMAT ?= $(BIN)/clang-format
 DEMO := build/demo
 
-.PHONY: demo test bench lint clean
+.PHONY: demo test test-c fuzz bench lint lint-c clean
 
 demo: .venv/with-eval
 	rm -rf $(DEMO)
@@ -15,6 +19,13 @@ demo: .venv/with-eval
 
 test: .venv/with-test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal
+
+# These two need Debian packages, which they name if they are missing; .ci/install-packages gets all.
+test-c: .venv/with-test
+	$(BIN)/python tests/libtpd/check.py clang arm
+
+fuzz: .venv/with-test
+	$(BIN)/python tests/fuzz/run.py --seconds $(FUZZ_SECONDS)
 
 # On a wheel, as users get it: an editable install's import hook would add to the start-up time.
 bench: $(BIN)/pip
@@ -24,6 +35,7 @@ bench: $(BIN)/pip
 	build/bench/venv/bin/pip install --quiet build/bench/*.whl
 	build/bench/venv/bin/python benchmarks/speed.py "$(IMAGES)"
 	build/bench/venv/bin/python benchmarks/small.py "$(IMAGES)"
+	build/bench/venv/bin/python benchmarks/builds.py "$(IMAGES)"
 	build/bench/venv/bin/python benchmarks/threads.py "$(IMAGES)"
 	build/bench/venv/bin/python benchmarks/large.py "$(IMAGES)"
 	build/bench/venv/bin/python benchmarks/sizes.py build/bench/*.whl
@@ -33,6 +45,10 @@ lint: .venv/with-lint
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(MAKE) --no-print-directory lint-c
+
+lint-c:
+	@$(CLANG_FORMAT) --dry-run --Werror $(C_SOURCES)
 
 clean:
 	rm -rf .venv build dist

@@ -15,8 +15,11 @@ from tcodec.files import find_images
 ROOT = Path(__file__).resolve().parents[1]
 
 
-def parse_arguments(description: str | None) -> argparse.Namespace:
-    parser = argparse.ArgumentParser(description=description)
+def parse_arguments(
+    description: str | None, parser: argparse.ArgumentParser | None = None
+) -> argparse.Namespace:
+    """`parser` brings further options."""
+    parser = parser or argparse.ArgumentParser(description=description)
     parser.add_argument("images", type=Path, nargs="?", default=ROOT / "corpus", help="a folder")
     parser.add_argument(
         "--quick", action="store_true", help="tiny images: shows that it runs, and measures nothing"

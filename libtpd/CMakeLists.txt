@@ -92,6 +92,10 @@ if(NOT CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR)
 endif()
 include(GNUInstallDirs)
 
+# Most of the decoder's files are small, so these headers would take most of their time to compile.
+target_precompile_headers(tpd_decoder PRIVATE <algorithm> <array> <atomic> <cmath> <functional> <map>
+                          <memory> <optional> <span> <stdexcept> <string> <vector>)
+
 add_library(tpd SHARED include/tpd.h)
 tpd_link(tpd tpd_decoder)
 target_include_directories(tpd PUBLIC include)

@@ -43,13 +43,15 @@ REWRITES = [
     (r"(tcodec\.train\((?!.*(minutes|steps)=).*)\)", r"\1, steps=1)"),
     (r"tcodec deblur (?=.*--method printed)", r"\g<0>--iterations 5 "),
     (r"tcodec reproduce(?!.*--quick)", "tcodec reproduce --quick"),
-    (r"python benchmarks/(speed|small|threads|large)\.py", r"\g<0> --quick"),
-    (r"python benchmarks/(?!speed|small|threads|large)\w+\.py", r"\g<0> --help"),
+    (r"python benchmarks/(speed|small|builds|threads|large)\.py", r"\g<0> --quick"),
+    (r"python benchmarks/(?!speed|small|builds|threads|large)\w+\.py", r"\g<0> --help"),
     # Setting up is what .ci/run has just done, and testing would call this test again.
     (r"^(git clone|cd tcodec|python3? -m venv|(\.|source) \S*activate|\S*pip install)\b.*", ":"),
     (r"^make ", 'make --dry-run -C "$CHECKOUT" '),
     (r"^\.ci/run", 'bash -n "$CHECKOUT/.ci/run"'),
     (r"^pytest\b.*", "pytest --version"),
+    # tests/libtpd/check.py builds, installs and uses the C library.
+    (r"^(cmake|cc|\S*tpd-decode) .*", ":"),
     # A cluster's machines become this one, and its servers run in the background.
     (r"/mnt/", "$PWD/mnt/"),
     (r"\b10\.0\.0\.\d+\b", "127.0.0.1"),
@@ -144,7 +146,7 @@ def test_the_code_blocks_run(page, tmp_path, monkeypatch):
                     for name, module in stand_in_for_torch().items():
                         patch.setitem(sys.modules, name, module)
                 exec(compile(rewritten(code), page.name, "exec"), names)
-        else:
+        elif language != "c":  # which tests/libtpd/check.py compiles
             assert language in PROSE, f"Nothing here can run a {language} block."
 
 

@@ -1,73 +1,64 @@
-"""Building the C++ targets under the sanitizers, and running them."""
+"""Building the libFuzzer targets under the sanitizers, and running them."""
 
 import os
 import re
+import shutil
 import subprocess
-from functools import cache
+import sys
 from pathlib import Path
-from typing import NamedTuple
 
 import seeds
 
-HERE = Path(__file__).resolve().parent
 TARGETS = {
-    "patches": (seeds.patches, ["patches", "decoding"]),
-    "model": (seeds.model, ["model", "decoding"]),
-    "lossless": (seeds.lossless, ["lossless"]),
+    "file": seeds.files,
+    "dictionary_file": seeds.dictionary_files,
+    "model": seeds.edits,
+    "encoder": seeds.samples,
 }
-# As in CMakeLists.txt: the format has signed sums wrap round.
-FLAGS = ["-std=c++20", "-fwrapv", "-fno-strict-aliasing", "-Wno-psabi", f"-I{seeds.ROOT}"]
-CHECKS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-D_GLIBCXX_ASSERTIONS"]
+CHECKS = "-fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-recover=all"
+MOST_INPUT_BYTES = 16384
 
 
-class Build(NamedTuple):
-    folder: Path
-    guided: bool  # clang++ and libFuzzer; otherwise g++ and mutate.cpp
-    portable: bool  # otherwise with all of this processor's instructions
-
-    def compiler(self) -> list[str]:
-        own = ["g++", "-O0", "-g1"]
-        if self.guided:
-            own = ["clang++", "-O1", "-gline-tables-only", "-fsanitize=fuzzer", "-DWITH_ENCODER"]
-        return [*own, *FLAGS, *CHECKS, *([] if self.portable else ["-march=native"])]
-
-
-@cache
-def _compile(build: Build, source: str) -> Path:
-    output = build.folder / f"{source}.o"
-    subprocess.run([*build.compiler(), "-c", HERE / f"{source}.cpp", "-o", output], check=True)
-    return output
-
-
-def link(build: Build, target: str) -> Path:
-    sources = TARGETS[target][1] + ["mutate"] * (not build.guided)
-    program = build.folder / f"{target}-fuzzer"
-    objects = [_compile(build, source) for source in sources]
-    subprocess.run([*build.compiler(), *objects, "-o", program], check=True)
-    return program
+def build(folder: Path, targets: list[str], quick: bool) -> None:
+    """A `quick` build has kernels for this processor only, and is hardly optimised."""
+    if not (shutil.which("clang++") and shutil.which("cmake")):
+        sys.exit("The fuzzers need Debian's cmake, clang and libclang-rt-dev.")
+    flags = f"{CHECKS} -gline-tables-only -D_GLIBCXX_ASSERTIONS "
+    flags += "-O0 -march=native" if quick else "-O1"
+    settings = {
+        "CMAKE_CXX_COMPILER": "clang++",
+        "CMAKE_BUILD_TYPE": "None",
+        "CMAKE_CXX_FLAGS": flags,
+        "TPD_FUZZERS": "ON",
+        "TPD_DISPATCH": "OFF" if quick else "ON",
+        "TPD_AVX512": "ON" if "avx512_vnni" in Path("/proc/cpuinfo").read_text() else "OFF",
+        "TPD_ENCODER_ISA": "PLAIN",
+    }
+    options = [f"-D{name}={value}" for name, value in settings.items()]
+    for command in (
+        ["cmake", "-S", seeds.ROOT / "libtpd", "-B", folder, *options],
+        ["cmake", "--build", folder, "--target", *(f"fuzz-{target}" for target in targets)],
+    ):
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
 
 
-def run(build: Build, program: Path, target: str, seconds: int, seed: int) -> int | None:
-    """The number of executions, or None after a finding."""
-    folder = build.folder / target
-    corpus = folder / "corpus"
+def run(programs: Path, folder: Path, target: str, seconds: int, seed: int) -> int | None:
+    """The number of executions, or None after a finding. Every seed runs, whatever `seconds` is."""
+    corpus = folder / target / "corpus"
     corpus.mkdir(parents=True, exist_ok=True)
-    starts = {corpus / f"seed-{i:03}": data for i, data in enumerate(TARGETS[target][0]())}
-    for path, data in starts.items():
-        path.write_bytes(data)
-    arrays = folder / "dictionaries"
-    arrays.write_bytes(seeds.dump(seeds.patch_dictionaries(bundled=target == "patches")))
-
-    command = [program, str(seconds), str(seed), folder / "crash", *starts]
-    if build.guided:
-        command = [program, f"-max_total_time={seconds}", f"-seed={seed}", "-max_len=4096"]
-        command += ["-timeout=60", "-print_final_stats=1", f"-artifact_prefix={folder}/", corpus]
-    log = folder / "log"
+    for number, data in enumerate(TARGETS[target]()):
+        (corpus / f"seed-{number:03}").write_bytes(data)
+    command = [
+        *(programs / "fuzzers" / f"fuzz-{target}", corpus, f"-artifact_prefix={corpus.parent}/"),
+        *(f"-max_total_time={seconds}", f"-seed={seed}", f"-max_len={MOST_INPUT_BYTES}"),
+        *("-timeout=120", "-rss_limit_mb=3000", "-print_final_stats=1"),
+    ]
+    log = corpus.with_name("log")
     with log.open("w") as stream:
-        environment = {**os.environ, "TCODEC_FUZZ_DICTIONARIES": str(arrays)}
+        environment = {**os.environ, "TPD_FUZZ_FOLDERS": ":".join(map(str, seeds.FOLDERS))}
         status = subprocess.run(command, stderr=stream, env=environment).returncode
     text = log.read_text(errors="replace")
     if status:
-        print(text[-6000:], f"\n{target} ended with status {status}. Its input is in {folder}.")
+        print(text[-6000:], f"\n{target} ended with status {status}. See {corpus.parent}.")
         return None
     return int(re.findall(r"number_of_executed_units: (\d+)", text)[-1])

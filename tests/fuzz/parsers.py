@@ -23,7 +23,7 @@ from PIL import Image
 
 import tcodec
 from tcodec import dictionary as dictionaries
-from tcodec.container.file import Header, Method, write_file, write_header
+from tcodec.container.file import VERSION, Header, Method, write_file, write_header
 from tcodec.container.mode import Mode
 from tcodec.dictionary import Dictionary
 from tcodec.dictionary.dictionary import DTYPES
@@ -91,7 +91,8 @@ def compare(data: bytes, pixels: np.ndarray | None, files: list[bytes]) -> None:
 
 
 def forge_container(random: Random) -> bytes:
-    body = mutated(random.choice(seeds.files())[:-4], random, head=24)
+    pictures = [data for data in seeds.files() if data[3] == VERSION]
+    body = mutated(random.choice(pictures)[:-4], random, head=24)
     return body + struct.pack("<I", zlib.crc32(body))
 
 
@@ -116,7 +117,7 @@ def check_container(data: bytes) -> None:
 
 @cache
 def _own_files() -> list[bytes]:
-    return [path.read_bytes() for path in seeds.CONFORMANCE.glob("*.tpdict")]
+    return [path.read_bytes() for path in seeds.dictionary_paths()]
 
 
 # The dictionary file
@@ -125,11 +126,13 @@ def _own_files() -> list[bytes]:
 def forge_dictionary(random: Random) -> bytes:
     # The grid dictionary is tiny, and tries the file's parser just as well.
     kind = "patches" if random.random() < 0.1 else "grid"
-    dictionary = random.choice([d for d in seeds.own_dictionaries() if d.kind == kind])
+    dictionary = random.choice(
+        [d for d in seeds.own_dictionaries() if d.kind == kind and not d.base]
+    )
     part = random.choice(["arrays", "content", "content", "body", "description", "header"])
     if part == "arrays" or kind == "patches":
         dictionary = _with_changed_array(dictionary, random)
-    data = dictionaries.to_bytes(dictionary)
+    data = dictionaries.to_bytes(dictionary, whole=True)
     start = 55 + int.from_bytes(data[41:43], "little")
     digest, description, body = dictionary.digest, data[51 : start - 4], data[start:]
     content = zstandard.ZstdDecompressor().decompressobj().decompress(body)
@@ -137,7 +140,7 @@ def forge_dictionary(random: Random) -> bytes:
         content = mutated(content, random, head=32)
         body = zstandard.compress(content, 1)
         with suppress(ValueError, IndexError, struct.error):
-            _, table, arrays = read_content(content)
+            _, table, arrays = read_content(content, None)
             digest = hashlib.sha256(table + b"".join(a.tobytes() for a in arrays.values())).digest()
     elif part == "body":
         body = mutated(body, random, head=16)

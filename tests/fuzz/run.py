@@ -1,12 +1,14 @@
-"""Fuzz tcodec's parsers, one after another. The status is 1 after any finding.
+"""Fuzz the decoder, one target after another. The status is 1 after any finding.
 
-patches     the patch method's tiles, filter and pixels (C++)
-model       the loader of patch dictionaries, and coding with what it accepts (C++)
-lossless    the lossless method's tiles (C++)
-container   whole .tpd files of every method, with the CRC repaired (Python)
-dictionary  .tpdict files, with the CRC and the digest repaired (Python)
+file             .tpd files of every version and method, through the C functions
+dictionary_file  .tpdict files, through the C functions
+model            edits to a dictionary's arrays, and decoding with what is accepted
+encoder          the same edits, and encoding
+container        .tpd files, through Python and the reference decoder
+dictionary       .tpdict files, through Python and the reference decoder
 
-The C++ targets run under the address and undefined-behaviour sanitizers.
+The first four use libFuzzer, with the address and undefined-behaviour sanitizers. Checksums and
+hashes are recomputed in all.
 """
 
 import argparse
@@ -57,14 +59,13 @@ def main() -> int:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("targets", nargs="*", metavar="TARGET", help="by default, all")
-    parser.add_argument("--seconds", type=int, required=True, help="for each target")
+    parser.add_argument("--seconds", type=int, required=True, help="shared equally by the targets")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument(
-        "--gcc",
+        "--quick",
         action="store_true",
-        help="mutate blindly with g++, in place of libFuzzer; leaves out the patch encoder",
+        help="build in the least time: for one instruction set, unoptimised, without the encoder",
     )
-    parser.add_argument("--portable", action="store_true", help="build without AVX2 and AVX-512")
     parser.add_argument(
         "--folder",
         type=Path,
@@ -76,16 +77,18 @@ def main() -> int:
         parser.error(f"give at least one second, and targets among {', '.join(targets)}")
     folder = arguments.folder.resolve()
     folder.mkdir(parents=True, exist_ok=True)
-    build = native.Build(folder, not arguments.gcc, arguments.portable)
+    chosen = arguments.targets or [t for t in targets if t != "encoder" or not arguments.quick]
+    programs = folder / ("quick-build" if arguments.quick else "build")
+    if compiled := [target for target in chosen if target in native.TARGETS]:
+        native.build(programs, compiled, arguments.quick)
 
-    failed = False
-    for target in arguments.targets or targets:
-        program = native.link(build, target) if target in native.TARGETS else None
+    failed, seconds = False, max(1, arguments.seconds // len(chosen))
+    for target in chosen:
         start = cpu_seconds()
-        if program:
-            runs = native.run(build, program, target, arguments.seconds, arguments.seed)
+        if target in compiled:
+            runs = native.run(programs, folder, target, seconds, arguments.seed)
         else:
-            runs = run_parser(folder, target, arguments.seconds, arguments.seed)
+            runs = run_parser(folder, target, seconds, arguments.seed)
         outcome = "FINDING" if runs is None else f"no finding in {runs:,} executions"
         print(f"{target}: {outcome}, {cpu_seconds() - start:.0f} s of CPU time", flush=True)
         failed |= runs is None
