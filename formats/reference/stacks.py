@@ -120,7 +120,7 @@ def read_series(reader: Reader) -> Series:
     shape = tuple(reader.varint() for _ in range(rank))
     height, width, channels, blocks = sides = [reader.varint() for _ in range(4)]
     require(rank <= 32 and math.prod(filter(None, shape)) <= 2**56, "The shape is too large.")
-    require(0 < math.prod(sides) <= 2**56 and max(sides) < 2**31 and blocks <= 256, "Bad blocks.")
+    require(0 < math.prod(sides) <= 2**56 and max(sides) < 2**31 and blocks <= 1024, "Bad blocks.")
     axes, chunks = reader.sized(), read_chunks(reader.sized())
     reader.sized()
     require(not axes or (len(axes) == rank and axes.isalpha() and axes.isupper()), "Bad axes.")
@@ -236,11 +236,13 @@ def read_pictures(
         max_error = reader.varint() if code & 2 else 0
         require(not code & 2 or 0 < max_error < 65536, "The error bound is out of range.")
         require(not code & 1 or dictionary[0], "A picture uses a dictionary, and there is none.")
-        distances = [reader.varint() for _ in range(reader.varint())]
-        require(len(distances) == 1 if code == COPY else len(distances) <= 3, "Bad references.")
+        links = reader.varint()
+        require(links == 1 if code == COPY else links < 8, "Bad references.")
+        distances = [reader.varint() for _ in range(links % 4)]
         require(all(0 < distance <= len(earlier) for distance in distances), "Bad references.")
         references = [earlier[-distance] for distance in distances]
         require(all(len(reference) == height for reference in references), "Bad references.")
+        rows, columns = read_new_lines(reader, height, width, has_repeats=links >= 4)
         identifier, embedded = dictionary if code & 1 else (b"", b"")
         chunks, payload = {DICTIONARY: embedded} if embedded else {}, reader.sized()
         if code == COPY:
@@ -248,9 +250,21 @@ def read_pictures(
             continue
         may_name, may_bound = METHODS.get(code >> 2, ([], []))
         require(bool(code & 1) in may_name and bool(code & 2) in may_bound, "An unknown method.")
-        start = mode, code >> 2, width, height, identifier, chunks
-        earlier.append(decode(File(*start, payload, max_error, tuple(references))))
+        start = mode, code >> 2, int(columns.sum()), int(rows.sum()), identifier, chunks
+        thinned = tuple(reference[rows][:, columns] for reference in references)
+        coded = decode(File(*start, payload, max_error, thinned))
+        earlier.append(coded[np.cumsum(rows) - 1][:, np.cumsum(columns) - 1])
     return np.concatenate(earlier[-(channels // mode.channels) :], axis=2)
+
+
+def read_new_lines(reader: Reader, height: int, width: int, has_repeats: bool) -> list[np.ndarray]:
+    """For each row, and for each column, whether it is no repeat."""
+    new = np.ones(height + width, bool)
+    if has_repeats:
+        bits = np.frombuffer(reader.take((height + width + 7) // 8), np.uint8)
+        new = np.unpackbits(bits, count=height + width, bitorder="little") == 0
+        new[[0, height]] = True
+    return np.split(new, [height])
 
 
 # Bins

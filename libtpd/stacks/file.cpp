@@ -12,7 +12,7 @@ constexpr uint8_t START[] = {0x89, 'T', 'P', 2};
 constexpr int HAS_DICTIONARY = 1, HAS_MAX_ERROR = 2, LOSSY = 4;
 constexpr int TYPE_MASK = 0x3F, BIG_ENDIAN_TYPE = 0x40, MIN_IS_WHITE = 0x80;
 constexpr uint64_t MAX_SAMPLES = uint64_t(1) << 56;
-constexpr int MAX_GROUP_BLOCKS = 256, MOST_GUESSED_CHANNELS = 32, CHECKSUM_BYTES = 4;
+constexpr int MAX_GROUP_BLOCKS = 1024, MOST_GUESSED_CHANNELS = 32, CHECKSUM_BYTES = 4;
 
 void require_unaltered(bool holds, const char* fault) {
   if (!holds)

@@ -5,8 +5,29 @@
 namespace tpd::stacks {
 namespace {
 
-constexpr int COPY = 7, MOST_REFERENCES = 3;
+constexpr int COPY = 7, HAS_REPEATS = 4;
 constexpr int USES_DICTIONARY = 1, HAS_MAX_ERROR = 2, FLAG_BITS = 2;
+
+// "Repeats": the rows or the columns of a picture.
+struct Lines {
+  std::vector<int> coded;   // those that the payload holds
+  std::vector<int> source;  // for each line, which of those it shows
+
+  Lines(Bytes repeats, size_t first_bit, int count) {
+    for (int line = 0; line < count; line++) {
+      const size_t bit = first_bit + line;
+      if (line == 0 || !(repeats[bit / 8] >> bit % 8 & 1)) coded.push_back(line);
+      source.push_back(int(coded.size()) - 1);
+    }
+  }
+};
+
+// Writes the pixels of `from` where the `rows` cross the `columns`.
+void gather(Buffer from, const std::vector<int>& rows, const std::vector<int>& columns,
+            uint8_t* out) {
+  for (int y : rows)
+    for (int x : columns) out = std::copy_n(from.at(x, y), from.pixel_stride, out);
+}
 
 }  // namespace
 
@@ -26,16 +47,18 @@ void Pictures::read_record(ByteReader& reader, const Layout& layout) {
   require_intact(!record.uses_dictionary ||
                      (shared_.dictionary && method->dictionary_use != DictionaryUse::NEVER),
                  "a picture cannot use the dictionary that it asks for");
-  const uint64_t count = reader.varint();
-  require_intact(method ? count <= MOST_REFERENCES : count == 1,
+  const uint64_t links = reader.varint();
+  require_intact(method ? links < 2 * HAS_REPEATS : links == 1,
                  "a picture has the wrong number of references");
-  for (uint64_t i = 0; i < count; i++) {
+  for (uint64_t i = 0; i < links % HAS_REPEATS; i++) {
     const uint64_t distance = reader.varint();
     require_intact(0 < distance && distance <= records_.size() &&
                        records_[records_.size() - size_t(distance)].layout.height == layout.height,
                    "a picture refers to one that is missing or has another size");
     record.references.push_back(records_.size() - size_t(distance));
   }
+  if (links & HAS_REPEATS)
+    record.repeats = reader.take(divide_rounding_up(int64_t(layout.height) + layout.width, 8));
   record.payload = reader.take(reader.varint());
   records_.push_back(std::move(record));
 }
@@ -74,11 +97,36 @@ void Pictures::decode_record(Record& record, int threads) const {
   const Layout& layout = record.layout;
   record.memory = allocate(uint64_t(layout.width) * layout.height * layout.pixel_bytes());
   record.pixels = record.memory.get();
+  if (record.repeats.empty())
+    return decode_payload_of(record, layout, references, threads, record.memory.get());
+
+  const Lines rows(record.repeats, 0, layout.height),
+      columns(record.repeats, layout.height, layout.width);
+  Layout coded = layout;
+  coded.height = int(rows.coded.size());
+  coded.width = int(columns.coded.size());
+  const int pixel_bytes = layout.pixel_bytes();
+  const uint64_t coded_bytes = uint64_t(coded.width) * coded.height * pixel_bytes;
+  std::vector<std::unique_ptr<uint8_t[]>> thinned;
+  for (const uint8_t*& reference : references) {
+    uint8_t* const lines = thinned.emplace_back(allocate(coded_bytes)).get();
+    gather(Buffer::packed(reference, layout.width, pixel_bytes), rows.coded, columns.coded, lines);
+    reference = lines;
+  }
+  const auto small = allocate(coded_bytes);
+  decode_payload_of(record, coded, references, threads, small.get());
+  gather(Buffer::packed(small.get(), coded.width, pixel_bytes), rows.source, columns.source,
+         record.memory.get());
+}
+
+void Pictures::decode_payload_of(const Record& record, const Layout& layout,
+                                 std::span<const uint8_t* const> references, int threads,
+                                 uint8_t* out) const {
   const Dictionary* dictionary = record.uses_dictionary ? shared_.dictionary : nullptr;
   decode_payload(record.method,
                  {record.payload, layout, layout.box(), dictionary, record.max_error, references,
                   threads, shared_.settings},
-                 Buffer::packed(record.pixels, layout.width, layout.pixel_bytes()));
+                 Buffer::packed(out, layout.width, layout.pixel_bytes()));
 }
 
 }  // namespace tpd::stacks

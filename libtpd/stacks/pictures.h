@@ -24,7 +24,7 @@ class Pictures {
     int method, max_error;
     bool uses_dictionary;
     std::vector<size_t> references;
-    Bytes payload;
+    Bytes repeats, payload;
     std::unique_ptr<uint8_t[]> memory;
     const uint8_t* pixels;
   };
@@ -33,6 +33,9 @@ class Pictures {
   std::vector<Record> records_;
 
   void decode_record(Record& record, int threads) const;
+  void decode_payload_of(const Record& record, const Layout& layout,
+                         std::span<const uint8_t* const> references, int threads,
+                         uint8_t* out) const;
 };
 
 }  // namespace tpd::stacks

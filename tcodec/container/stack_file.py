@@ -22,6 +22,7 @@ from tcodec.errors import DamagedFileError, NewerVersionError
 
 START = MAGIC + bytes([STACK_VERSION])
 MAX_AXES = 32
+MAX_GROUP_BLOCKS = 1024
 SAMPLE_TYPES = tuple(
     np.dtype(name)
     for name in ("?", "u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f2", "f4", "f8")
@@ -34,7 +35,6 @@ _TYPE_MASK, _BIG_ENDIAN, _MIN_IS_WHITE = 0x3F, 0x40, 0x80
 _NO_MODE = 0xFF
 _MICROSECONDS = 1000
 _MAX_SAMPLES = 2**56
-_MAX_GROUP_BLOCKS = 256
 
 
 class Blocks(NamedTuple):
@@ -84,6 +84,8 @@ class StackHeader(NamedTuple):
 
 def write_stack_file(header: StackHeader, groups: Iterable[bytes], out: IO[bytes]) -> int:
     """Write the file without seeking, and return its length."""
+    limits.METADATA.check(sum(len(c) for each in header.series for c in each.chunks.values()))
+    limits.FRAMES.check(sum(frames for frames, _ in header.timing))
     start = START + sized(_header_fields(header))
     seed = zlib.crc32(start)
     out.write(start + seed.to_bytes(CHECKSUM_BYTES, "little"))
@@ -220,7 +222,7 @@ def _read_series(fields: Fields) -> SeriesHeader:
     if (
         not 0 < blocks.group_size <= _MAX_SAMPLES
         or max(blocks) > MAX_SIDE
-        or blocks.per_group > _MAX_GROUP_BLOCKS
+        or blocks.per_group > MAX_GROUP_BLOCKS
     ):
         raise damaged("it states an impossible block size")
     if axes and not (len(axes) == rank and axes.isalpha() and axes.isupper()):

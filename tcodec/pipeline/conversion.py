@@ -130,11 +130,14 @@ def _write_stack(
         lost += ["the colour map"] * (first.palette is not None or first.min_is_white)
         npy.write_npy(stack, target)
     elif stack.durations and suffix in animations.SUFFIXES:
-        lost = []
-        target.write(animations.to_animation(stack, suffix, quality))
-    elif suffix in (".tif", ".tiff"):
-        from tcodec.imagefiles.stacks.tiff_writer import write_tiff
+        from tcodec.imagefiles.stacks.animation_writer import to_animation
 
+        lost = []
+        target.write(to_animation(stack, suffix, quality, lost))
+    elif suffix in (".tif", ".tiff"):
+        from tcodec.imagefiles.stacks.tiff_writer import unwritten, write_tiff
+
+        lost += unwritten(stack)
         write_tiff(stack, target, source, options.reduce)
     elif stack.frame_count == 1:
         target.write(outputs.to_file(stack.picture(0), suffix, quality))

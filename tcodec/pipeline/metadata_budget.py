@@ -14,7 +14,7 @@ from tcodec.imagefiles.source_file import listed
 
 _DESCRIPTIVE = ("text", "comments", "iptc", "photoshop", "extended_xmp", "tiff_tags", "png_chunks")
 # The share of `max_bytes` that descriptive metadata may take from the picture's quality.
-_SHARE = 0.25
+SHARE = 0.25
 _PALETTE_BYTES = 1024
 
 
@@ -40,7 +40,7 @@ def within_max_bytes(picture: Picture, max_bytes: int, encode: Callable[[Picture
     sizes = {name: _size(Metadata(**{name: value})) for name, value in _descriptive(whole).items()}
     modest = whole
     for name in sorted(sizes, key=lambda name: -sizes[name]):
-        if sum(sizes.values()) > _SHARE * max_bytes:
+        if sum(sizes.values()) > SHARE * max_bytes:
             modest = _without(modest, name)
             sizes[name] = 0
     plain = _without(whole, *_DESCRIPTIVE)

@@ -39,6 +39,7 @@ def pack(runs: Iterable[Pages]) -> bytes:
         write_varint(run.position) + write_varint(run.length) + sized(ifd.to_block(run.tags))
         for run in runs
     )
+    limits.METADATA.check(len(data))
     return zstandard.ZstdCompressor(level=12).compress(data)
 
 

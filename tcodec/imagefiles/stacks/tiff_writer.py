@@ -12,6 +12,7 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from tcodec.container.fields import damaged
+from tcodec.container.metadata import LABELS
 from tcodec.container.mode import Mode
 from tcodec.errors import LossWarning, UnsupportedImageError
 from tcodec.image.stack import Series, Stack
@@ -28,6 +29,7 @@ _MOST_CHANNELS = 65535
 # ImageJ's slice labels and overlays, and GeoTIFF's position, fit only the whole array.
 _OF_ALL_SLICES = (50838, 50839)
 _GEO_POSITION, _GEO_SCALE = (33922, 34264), (33550,)
+_WITHOUT_A_TAG = ("gamma", "chromaticity", "cicp", "text", "comments", "extended_xmp", "png_chunks")
 _ROWS_BYTES = 4 << 20
 
 
@@ -95,6 +97,16 @@ def write_tiff(stack: Stack, out: IO[bytes], source: Stack | None = None, reduce
         _write_samples(series, strips, order, out)
     for directory in directories:
         out.write(directory)
+
+
+def unwritten(stack: Stack) -> list[str]:
+    """The names of the metadata that `write_tiff` leaves out."""
+    return [
+        LABELS[field]
+        for series in stack.series
+        for field in series.metadata.present()
+        if field in _WITHOUT_A_TAG or (field == "max_value" and not series.tiff_pages)
+    ]
 
 
 def _stored_runs(series: Series) -> list[Pages] | None:

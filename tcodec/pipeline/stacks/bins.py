@@ -16,7 +16,7 @@ MAX_TOKENS = 1 << 16
 _SAMPLES_PER_BIN = 16
 _SAMPLES_PER_DISTINCT_VALUE = 4
 # A value gets a bin of its own if it is this many times as frequent as the mean.
-_FREQUENT = 6
+_FREQUENT = 24
 _MOST_FREQUENT_VALUES = 2048
 # Floats this many powers of two below a bin's width share one bin, to keep zero's neighbours near.
 _SMALL_EXPONENTS = 6
@@ -60,7 +60,7 @@ class Bins(NamedTuple):
 
 @dataclass(frozen=True)
 class Spacing:
-    """Bins are 2^`exponent` wide in the samples' own unit, and keep `precision` leading bits at most.
+    """Bins are 2^`exponent` wide in the samples' unit, and keep `precision` leading bits at most.
 
     Either may be None, for no such rule.
     """
@@ -85,8 +85,10 @@ def count_values(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return ordered[starts].astype(np.int64, copy=False), np.diff(starts, append=len(ordered))
 
 
-def few_enough(distinct: int, samples: int) -> bool:
-    return distinct <= min(MAX_TOKENS, max(2, samples // _SAMPLES_PER_DISTINCT_VALUE))
+def suit_a_table(counts: np.ndarray) -> bool:
+    """Whether values that occur so often are few, even leaving a background value aside."""
+    others = int(counts.sum() - counts.max())
+    return len(counts) <= min(MAX_TOKENS, max(2, others // _SAMPLES_PER_DISTINCT_VALUE))
 
 
 def has_wide_gaps(values: np.ndarray) -> bool:

@@ -1,7 +1,9 @@
 """From a stack to a version 2 file, a few groups at a time."""
 
 import io
+import warnings
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import groupby
 from typing import IO
@@ -9,16 +11,19 @@ from typing import IO
 import numpy as np
 
 from tcodec import dictionary as dictionaries
-from tcodec.container.chunks import Chunk
+from tcodec.container.chunks import Chunk, write_chunks
 from tcodec.container.metadata import to_chunks
 from tcodec.container.stack_file import Blocks, SeriesHeader, StackHeader, write_stack_file
-from tcodec.errors import TargetError, UnsupportedImageError
+from tcodec.errors import LossWarning, TargetError, UnsupportedImageError
 from tcodec.image.stack import Series, Stack
 from tcodec.methods.tiles import map_threads
-from tcodec.pipeline import rate
+from tcodec.pipeline import metadata_budget, rate
+from tcodec.pipeline.exact import lossless_dictionary
 from tcodec.pipeline.options import EncodeOptions, thread_count
 from tcodec.pipeline.stacks import cutting, lossy_groups
+from tcodec.pipeline.stacks.cutting import Cut
 from tcodec.pipeline.stacks.exact_groups import GroupCoder
+from tcodec.pipeline.stacks.pictures import PictureCoder
 
 _INT32_MIN, _UINT32_MAX = -(2**31), 2**32 - 1
 
@@ -32,11 +37,8 @@ def encode_stack(stack: Stack, options: EncodeOptions) -> bytes:
 def write_stack(stack: Stack, options: EncodeOptions, out: IO[bytes]) -> int:
     """Write the file, without seeking, and return its length."""
     if options.strip:
-        from tcodec.imagefiles.stacks.tiff_pages import stripped_series
-
-        stack = replace(stack, series=tuple(map(stripped_series, stack.series)))
-    max_error = getattr(options, "max_error", None)
-    if options.lossless or max_error is not None or options.psnr == np.inf:
+        stack = _stripped(stack)
+    if options.exact or options.psnr == np.inf:
         return _write(stack, options, False, out)
     for series in stack.series:
         if series.native_dtype not in (np.uint8, np.uint16, bool):
@@ -51,17 +53,44 @@ def write_stack(stack: Stack, options: EncodeOptions, out: IO[bytes]) -> int:
     lossy = any(map(lossy_groups.takes_loss, stack.series))
     if options.max_bytes is None:
         return _write(stack, options, lossy, out)
-    return out.write(_within_size(stack, options, lossy, int(options.max_bytes)))
+    data = _within_size(stack, options, lossy, int(options.max_bytes))
+    out.write(data)
+    return len(data)
+
+
+def _stripped(stack: Stack) -> Stack:
+    from tcodec.imagefiles.stacks.tiff_pages import stripped_series
+
+    return replace(stack, series=tuple(map(stripped_series, stack.series)))
+
+
+def _metadata_bytes(stack: Stack) -> int:
+    return sum(len(write_chunks(to_chunks(s.metadata))) + len(s.tiff_pages) for s in stack.series)
 
 
 def _within_size(stack: Stack, options: EncodeOptions, lossy: bool, max_bytes: int) -> bytes:
-    """The exact file if it fits; else the best one whose frames all have the same quality."""
+    """The exact file if it fits; else a lossy one, to which the metadata may give way."""
     exact = _CappedBuffer(max_bytes)
     try:
         _write(stack, options, False, exact)
         return exact.getvalue()
     except OverflowError:
         pass
+    lean = _stripped(stack)
+    descriptive = _metadata_bytes(stack) - _metadata_bytes(lean)
+    if descriptive <= 0:
+        return _best_quality(stack, options, lossy, max_bytes)
+    if descriptive <= metadata_budget.SHARE * max_bytes:
+        with suppress(TargetError):
+            return _best_quality(stack, options, lossy, max_bytes)
+    data = _best_quality(lean, options, lossy, max_bytes)
+    message = f"Not stored, to stay within {max_bytes:,} bytes: the tags and any calibration."
+    warnings.warn(message, LossWarning, stacklevel=2)
+    return data
+
+
+def _best_quality(stack: Stack, options: EncodeOptions, lossy: bool, max_bytes: int) -> bytes:
+    """All the frames get the same quality."""
 
     def attempt(quality: float) -> bytes:
         out = io.BytesIO()
@@ -75,7 +104,7 @@ def _within_size(stack: Stack, options: EncodeOptions, lossy: bool, max_bytes: i
     if len(data) > max_bytes:
         raise TargetError(
             f"The stack does not fit in {max_bytes} bytes: its smallest file has {len(data)} "
-            "bytes. Allow that many, strip its metadata, or scale it down."
+            "bytes. Allow that many, or scale it down."
         )
     return data
 
@@ -94,33 +123,38 @@ class _CappedBuffer(io.BytesIO):
 def _write(
     stack: Stack, options: EncodeOptions, lossy: bool, out: IO[bytes], quality: float | None = None
 ) -> int:
-    max_error = float(getattr(options, "max_error", None) or 0) or None
+    max_error = float(options.max_error or 0) or None
     timing = tuple((len(list(run)), duration) for duration, run in groupby(stack.durations or ()))
-    stated = tuple(_series_header(series, lossy) for series in stack.series)
+    with_loss = [lossy and lossy_groups.takes_loss(series) for series in stack.series]
+    cuts = [
+        lossy_groups.frame_cut(series) if loses else cutting.exact_cut(series)
+        for series, loses in zip(stack.series, with_loss, strict=True)
+    ]
+    stated = tuple(map(_series_header, stack.series, cuts))
     header = StackHeader(stated, lossy, max_error, timing=timing, loop=stack.loop)
-    if lossy:
-        dictionary = dictionaries.resolve(options.dictionary)
-        embedded = (
-            dictionaries.to_bytes(dictionary, whole=True) if options.embed_dictionary else b""
-        )
+    dictionary = dictionaries.resolve(options.dictionary) if lossy else lossless_dictionary(options)
+    if dictionary is not None:
+        embed = options.embed_dictionary
+        embedded = dictionaries.to_bytes(dictionary, whole=True) if embed else b""
         header = header._replace(dictionary_id=dictionary.id, embedded=embedded)
-        options = replace(options, dictionary=dictionary)
+
+    def coder(series: Series, cut: Cut, loses: bool, threads: int) -> Callable[[np.ndarray], bytes]:
+        if loses:
+            each = replace(options, dictionary=dictionary or options.dictionary, threads=threads)
+            return lossy_groups.GroupCoder(cut.blocks, series.mode, each, quality).encode
+        mode = series.mode if series.frame_shape[2] == cut.blocks.channels else None
+        bound = max_error if series.palette is None else None  # indices are names, not amounts
+        trained = None if lossy else dictionary
+        pictures = PictureCoder(int(options.effort), threads, cut.frames_per_volume, trained)
+        return GroupCoder(cut.blocks, mode, bound, pictures).encode
 
     def groups() -> Iterator[bytes]:
-        for series, blocks in zip(stack.series, (s.blocks for s in stated), strict=True):
-            threads = thread_count(options.threads)
+        threads = thread_count(options.threads)
+        for series, cut, loses in zip(stack.series, cuts, with_loss, strict=True):
+            blocks = cut.blocks
             count = -(-series.size // blocks.group_size)
             workers = max(1, min(count, cutting.groups_at_once(blocks, series.dtype, threads)))
-            encode: Callable[[np.ndarray], bytes]
-            if lossy and lossy_groups.takes_loss(series):
-                each = replace(options, threads=threads // workers)
-                encode = lossy_groups.GroupCoder(blocks, series.mode, each, quality).encode
-            else:
-                mode = series.mode if series.frame_shape[2] == blocks.channels else None
-                # The indices of a palette are names, not amounts.
-                bound = max_error if series.palette is None else None
-                effort = int(options.effort)
-                encode = GroupCoder(blocks, mode, bound, effort, threads // workers).encode
+            encode = coder(series, cut, loses, threads // workers)
             for first in range(0, count, workers):
                 numbers = range(first, min(first + workers, count))
                 yield from map_threads(encode, [_rows(series, blocks, n) for n in numbers], workers)
@@ -128,16 +162,12 @@ def _write(
     return write_stack_file(header, groups(), out)
 
 
-def _series_header(series: Series, lossy: bool) -> SeriesHeader:
-    if lossy and lossy_groups.takes_loss(series):
-        blocks = lossy_groups.frame_blocks(series)
-    else:
-        blocks = cutting.exact_blocks(series)
+def _series_header(series: Series, cut: Cut) -> SeriesHeader:
     chunks = to_chunks(series.metadata)
     if series.palette is not None:
         chunks[Chunk.PALETTE] = series.palette.tobytes()
     start = series.shape, series.dtype, series.axes, series.mode, series.min_is_white
-    return SeriesHeader(*start, blocks, chunks, series.tiff_pages)
+    return SeriesHeader(*start, cut.blocks, chunks, series.tiff_pages)
 
 
 def _rows(series: Series, blocks: Blocks, group: int) -> np.ndarray:

@@ -5,7 +5,7 @@ are coded as pictures (pictures.py).
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,10 +19,10 @@ from tcodec.pipeline.stacks import bins as binning
 from tcodec.pipeline.stacks import mappings
 from tcodec.pipeline.stacks.bins import MAX_TOKENS, Bins, Spacing
 from tcodec.pipeline.stacks.mappings import FloatGrid, FloatOrder, Integers, Mapping
-from tcodec.pipeline.stacks.pictures import exact_records, split_channels
+from tcodec.pipeline.stacks.pictures import PictureCoder, split_channels
 
-# The ways of splitting wide values are tried on a square of this side.
-_TRIAL_SIDE = 96
+# The ways of splitting wide values are tried on a square of this side, or on all of a small group.
+_TRIAL_SIDE, _TRIED_WHOLE = 96, 1 << 16
 # Bins this many times narrower than the noise lose under 0.01 bits a sample by being flat.
 _BINS_IN_NOISE = 8
 _RESIDUAL_PRECISION = 3
@@ -45,8 +45,7 @@ class GroupCoder:
     blocks: Blocks
     mode: Mode | None
     max_error: float | None
-    effort: int
-    threads: int
+    pictures: PictureCoder
 
     def encode(self, samples: np.ndarray) -> bytes:
         """`samples` is rows × width × channels: the blocks, one under another."""
@@ -57,10 +56,10 @@ class GroupCoder:
         best = min(trials, key=len)
         if samples.itemsize > 2 or samples.dtype.kind == "f" or samples.nbytes < _SMALL_GROUP:
             # Raw bits hide long repeats from prediction, and Zstandard finds them.
-            for by_byte in (False, True) if self.effort > 2 else (False,):
+            for by_byte in (False, True) if self.pictures.effort > 2 else (False,):
                 best = min(best, _packed(samples, by_byte, 1), key=len)
             if best[0] == mappings.PACKED:
-                best = min(best, _packed(samples, bool(best[1]), 2 * self.effort), key=len)
+                best = min(best, _packed(samples, bool(best[1]), 2 * self.pictures.effort), key=len)
         return best
 
     def _mappings(self, samples: np.ndarray) -> list[Mapping]:
@@ -83,10 +82,10 @@ class GroupCoder:
         narrow = span < MAX_TOKENS and not isinstance(mapping, FloatOrder)
         if narrow and not binning.has_wide_gaps(values):
             return self._write(samples, mapping, integers, None)
-        distinct, _ = binning.count_values(values)
-        if binning.few_enough(len(distinct), values.size):
+        distinct, counts = binning.count_values(values)
+        if binning.suit_a_table(counts):
             return self._write(samples, mapping, integers, binning.table_of(distinct))
-        del distinct, _
+        del distinct, counts
         if narrow:
             return self._write(samples, mapping, integers, None)
         split = self._best_split(samples, mapping, integers)
@@ -99,15 +98,18 @@ class GroupCoder:
         middle = len(samples) // height // 2 * height
         top, left = middle + (height - rows) // 2, (width - columns) // 2
         part = np.s_[top : top + rows, left : left + columns, : 4 if self.mode is None else None]
+        if samples.size <= _TRIED_WHOLE:
+            part = np.s_[:, :, :]
         floats = isinstance(mapping, FloatOrder)
         exponent = _noise_exponent((samples if floats else integers.values)[middle:][:height])
         residuals = Spacing(None, _RESIDUAL_PRECISION)
         splits = [Split(0, 0, Spacing(exponent, None)), Split(1, 1, residuals)]
-        if self.effort > 2:
-            splits += [Split(0, 0, Spacing(exponent, 5)), Split(0, 0, Spacing(None, 5))]
+        if self.pictures.effort > 2:
+            splits += [Split(0, 0, Spacing(exponent + 2, 3)), Split(0, 0, Spacing(None, 2))]
             splits += [Split(*passes, residuals) for passes in ((1, 0), (2, 1), (2, 2), (3, 3))]
         trial = Integers(integers.values[part])
-        return min(splits, key=lambda s: len(self._write_split(samples[part], mapping, trial, s)))
+        quick = replace(self, pictures=PictureCoder(effort=1, threads=1))
+        return min(splits, key=lambda s: len(quick._write_split(samples[part], mapping, trial, s)))
 
     def _write_split(
         self, samples: np.ndarray, mapping: Mapping, integers: Integers, split: Split
@@ -146,12 +148,13 @@ class GroupCoder:
             top = len(bins.lows) - 1
         mode = self._picture_mode(wide=top > 255)
         tokens = tokens.astype(f"uint{mode.bits}", copy=False)
-        columns = [self._records(tokens, mode)]
+        columns = [self._records(self.pictures, tokens, mode)]
         if bins is not None:
             pairs = zip(self._cut(values), self._cut(tokens), strict=True)
             columns.append([sized(bins.raw_bits(*pair)) for pair in pairs])
         if exceptions is not None:
-            columns.append(self._records(exceptions.view(np.uint8), Mode.GREY))
+            plain = replace(self.pictures, dictionary=None)
+            columns.append(self._records(plain, exceptions.view(np.uint8), Mode.GREY))
             pairs = zip(self._cut(samples), self._cut(exceptions), strict=True)
             kept = (_little_endian(block[mask]).tobytes() for block, mask in pairs)
             columns.append([sized(_compress(data, 3) if data else b"") for data in kept])
@@ -165,11 +168,11 @@ class GroupCoder:
         wanted = channels, 16 if wide else 8
         return next(mode for mode in Mode if (mode.channels, mode.bits) == wanted)
 
-    def _records(self, tokens: np.ndarray, mode: Mode) -> list[bytes]:
+    def _records(self, coder: PictureCoder, tokens: np.ndarray, mode: Mode) -> list[bytes]:
         """The records of the pictures of each block, joined."""
         pictures = [p for block in self._cut(tokens) for p in split_channels(block, mode)]
         period = tokens.shape[2] // mode.channels
-        records = exact_records(pictures, mode, period, self.effort, self.threads)
+        records = coder.records(pictures, mode, period)
         return [b"".join(records[at : at + period]) for at in range(0, len(records), period)]
 
     def _cut(self, rows: np.ndarray) -> list[np.ndarray]:

@@ -24,10 +24,10 @@ def takes_loss(series: Series) -> bool:
     return series.dtype.kind == "u" and series.palette is None
 
 
-def frame_blocks(series: Series) -> Blocks:
+def frame_cut(series: Series) -> cutting.Cut:
     height, width, channels = series.frame_shape
     limits.check_group(height * width, height * width * channels)
-    return cutting.grouped(height, width, channels, series.dtype)
+    return cutting.Cut(cutting.grouped(height, width, channels, series.dtype))
 
 
 @dataclass(frozen=True)

@@ -250,3 +250,11 @@ def test_the_real_stacks_come_back_with_their_calibration(shared):
             assert after.asarray().tobytes() == before.asarray().tobytes()
             assert after.series[0].axes == before.series[0].axes
             assert tags_of(after) == tags_of(before)
+
+
+def test_the_tags_give_way_to_max_bytes_with_a_warning():
+    notes = np.random.default_rng(0).bytes(2000).hex()
+    tiff = one(samples((3, 40, 40), "u1"), description=notes, **PLAIN)
+    assert decoded(encoded(tiff, max_bytes=9000)).pages[0].description == notes
+    with pytest.warns(errors.LossWarning, match="calibration"):
+        assert len(encoded(tiff, max_bytes=2500)) <= 2500
