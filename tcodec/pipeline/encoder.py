@@ -1,8 +1,11 @@
 """From a picture to a .tpd file: the choice of method, and the goal that the caller set."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+
+import numpy as np
 
 from tcodec import dictionary as dictionaries
 from tcodec.container.file import CHECKSUM_BYTES, Method, write_file
@@ -13,6 +16,7 @@ from tcodec.image.layout import LossySettings
 from tcodec.image.picture import Picture
 from tcodec.imagefiles.tags import stripped
 from tcodec.methods.flat import coder as flat
+from tcodec.methods.mixtures import coder as mixtures
 from tcodec.methods.table import decode_payload, lossy_coder, lossy_method
 from tcodec.pipeline import metadata_budget, rate
 from tcodec.pipeline.exact import exact_file
@@ -35,20 +39,36 @@ def encode_picture(picture: Picture, options: EncodeOptions) -> bytes:
         return metadata_budget.within_max_bytes(
             picture, cap, lambda fitted: _within_size(_Candidates(fitted, options), cap)
         )
-    candidates = _Candidates(picture, options)
+    return encode_frame(picture, options)
+
+
+def encode_frame(
+    picture: Picture,
+    options: EncodeOptions,
+    references: Sequence[np.ndarray] = (),
+    quality: float | None = None,
+) -> bytes:
+    """At the PSNR or the quality of `options`, or at `quality`, which may lie beyond 0 to 100.
+
+    With `references`, the file's lossy payload decodes only in a stack that gives it those.
+    """
+    candidates = _Candidates(picture, options, references)
     if candidates.always_exact or options.psnr == math.inf:
         return candidates.exact
     if options.psnr is not None:
         return _above_psnr(candidates, float(options.psnr))
-    quality = DEFAULT_QUALITY if options.quality is None else float(options.quality)
+    if quality is None:
+        quality = DEFAULT_QUALITY if options.quality is None else float(options.quality)
     return candidates.or_exact(candidates.lossy(quality), quality)
 
 
 class _Candidates:
     """The files that a picture can become when loss is allowed."""
 
-    def __init__(self, picture: Picture, options: EncodeOptions) -> None:
-        self.options = options
+    def __init__(
+        self, picture: Picture, options: EncodeOptions, references: Sequence[np.ndarray] = ()
+    ) -> None:
+        self.options, self.references = options, references
         self.threads = thread_count(options.threads)
         self.dictionary = dictionaries.resolve(options.dictionary)
         self.method = lossy_method(self.dictionary)
@@ -73,15 +93,24 @@ class _Candidates:
         options, picture = self.options, self.picture
         alpha_quality = None if options.alpha_quality is None else float(options.alpha_quality)
         settings = LossySettings(quality, alpha_quality, int(options.effort), options.tune)
-        payload = lossy_coder(self.method).encode(
-            picture.pixels, picture.layout, self.dictionary, settings, self.threads
-        )
+        arguments = picture.pixels, picture.layout, self.dictionary, settings, self.threads
+        if self.references:
+            return write_file(self.header, mixtures.encode(*arguments, self.references))
+        payload = lossy_coder(self.method).encode(*arguments)
         return write_file(self.header, payload)
 
     def psnr(self, data: bytes) -> float:
         layout = self.picture.layout
         payload = memoryview(data)[len(self.header) : -CHECKSUM_BYTES]
-        pixels = decode_payload(self.method, payload, layout, self.dictionary, None, self.threads)
+        pixels = decode_payload(
+            self.method,
+            payload,
+            layout,
+            self.dictionary,
+            None,
+            self.threads,
+            references=self.references,
+        )
         unused_range = 20 * math.log10((2**layout.bits - 1) / self.picture.max_value)
         return psnr(self.picture.pixels, pixels, layout) - unused_range
 

@@ -89,6 +89,9 @@ def _survey(file: tifffile.TiffFile, left_out: list[Omission]) -> dict[int, int]
         ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))
         if max(ends, default=0) > file.filehandle.size:
             raise npy.cut_short()
+        strips = zip(page.dataoffsets, page.databytecounts, strict=False)
+        if any(offset and not length for offset, length in strips):  # tifffile would give zeros
+            raise ValueError(f"page {position} does not state the length of a strip")
         if page.dtype is None or not page.size:
             raise UnsupportedImageError(
                 f"Page {position} of the TIFF file has no samples of a known type. Convert it."

@@ -4,19 +4,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tcodec import dictionary as dictionaries
 from tcodec.container import limits
 from tcodec.container.fields import signed
-from tcodec.container.file import read_file
+from tcodec.container.file import Method, read_file
 from tcodec.container.mode import Mode
 from tcodec.container.stack_file import Blocks
 from tcodec.container.varint import write_varint
 from tcodec.image.picture import Picture
 from tcodec.image.stack import Series
-from tcodec.pipeline.encoder import encode_picture
-from tcodec.pipeline.options import EncodeOptions
+from tcodec.methods.predictive import coder as predictive
+from tcodec.methods.table import decode_payload, lossy_method
+from tcodec.pipeline.encoder import encode_frame
+from tcodec.pipeline.options import EncodeOptions, thread_count
 from tcodec.pipeline.stacks import cutting
 from tcodec.pipeline.stacks.mappings import IntegerGrid
 from tcodec.pipeline.stacks.pictures import COPY, record, split_channels
+from tcodec.pipeline.stacks.references import choose_references
 
 
 def takes_loss(series: Series) -> bool:
@@ -44,16 +48,50 @@ class GroupCoder:
         frames = samples.reshape(-1, *self.blocks[:3])
         pictures = [picture for frame in frames for picture in split_channels(frame, mode)]
         period = len(pictures) // len(frames)
-        options = replace(self.options, embed_dictionary=False)
-        if self.quality is not None:
-            options = replace(options, max_bytes=None, quality=min(max(self.quality, 0), 100))
+        related = choose_references(pictures, period, 1)
         parts = [IntegerGrid().to_bytes(), bytes([0, mode.code]), write_varint(0), signed(0)]
+        decoded: list[np.ndarray] = []
         for number, pixels in enumerate(pictures):
-            if number >= period and np.array_equal(pixels, pictures[number - period]):
-                parts.append(record(COPY, [period], b""))
+            # The method searches for what has moved, so even an unlike frame may be of use.
+            distance = (related[number] or [period])[0]
+            if distance > number:
+                part, shown = self._code(Picture(pixels, mode), {}, False)
+            elif np.array_equal(pixels, pictures[number - distance]):
+                part, shown = record(COPY, [distance], b""), decoded[-distance]
             else:
-                header, payload = read_file(
-                    memoryview(encode_picture(Picture(pixels, mode), options))
+                exact = np.array_equal(decoded[-distance], pictures[number - distance])
+                part, shown = self._code(
+                    Picture(pixels, mode), {distance: decoded[-distance]}, exact
                 )
-                parts.append(record(header.method, (), payload, bool(header.dictionary_id)))
+            parts.append(part)
+            decoded.append(shown)
         return b"".join(parts)
+
+    def _code(
+        self, picture: Picture, references: dict[int, np.ndarray], after_exact: bool
+    ) -> tuple[bytes, np.ndarray]:
+        """A picture's record, and what it decodes to. `references` are by their distance."""
+        options, layout = replace(self.options, embed_dictionary=False), picture.layout
+        dictionary, threads = (
+            dictionaries.resolve(options.dictionary),
+            thread_count(options.threads),
+        )
+        used = references if lossy_method(dictionary) is Method.MIXTURES else {}
+        data = encode_frame(picture, options, [*used.values()], self.quality)
+        header, payload = read_file(memoryview(data))
+        if header.lossless:
+            used = {}
+        best = record(header.method, [*used], payload, bool(header.dictionary_id))
+        if references and (after_exact or header.lossless):  # a drawing, of which little may change
+            pixels, earlier = picture.pixels, [*references.values()]
+            changes = predictive.encode(
+                pixels, layout, int(options.effort), threads, references=earlier
+            )
+            if len(changes) < len(payload):
+                return record(Method.PREDICTIVE, [*references], changes), pixels
+        if header.lossless:
+            return best, picture.pixels
+        earlier = [*used.values()]
+        return best, decode_payload(
+            header.method, payload, layout, dictionary, None, threads, references=earlier
+        )

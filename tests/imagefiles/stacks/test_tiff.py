@@ -235,6 +235,14 @@ def test_a_file_that_is_cut_short_does_not_pass_in_silence(name, share):
             raise errors.TcodecError from warning
 
 
+def test_a_strip_without_a_length_is_not_taken_for_a_blank_one():
+    stream = io.BytesIO(one(samples((5, 9, 11)), compression="zlib"))
+    with tifffile.TiffFile(stream) as file:
+        file.pages[3].tags["StripByteCounts"].overwrite(0)
+    with pytest.raises(errors.UnsupportedImageError, match="length of a strip"):
+        encoded(stream.getvalue())
+
+
 def test_tags_past_the_limit_on_metadata_are_named(monkeypatch):
     monkeypatch.setenv("TCODEC_MAX_METADATA_BYTES", "8000")
     pages = [(samples((4, 5)), {**PLAIN, "description": f"{n:900}"}) for n in range(12)]

@@ -46,6 +46,15 @@ def test_every_frame_reaches_the_psnr(clip):
     assert not tcodec.info(data).lossless
 
 
+def test_a_lossy_frame_is_predicted_from_the_one_before(photograph):
+    panned = np.stack([photograph[n : n + 64, 2 * n : 2 * n + 64] for n in range(4)])
+    data = tcodec.encode(panned, 70)
+    alone = [tcodec.encode(frame, 70) for frame in panned]
+    assert len(data) < 0.6 * sum(map(len, alone))
+    assert psnr_of(data, panned) > psnr_of(alone[0], panned[0]) - 2
+    assert np.array_equal(tcodec.decode(data, index=2), tcodec.decode(data)[2])
+
+
 def test_quality_trades_bytes_for_error(clip):
     grey = np.moveaxis(clip[1:], -1, 0).astype(np.uint16) * 200
     low, high = (tcodec.encode(grey, quality) for quality in (30, 80))
