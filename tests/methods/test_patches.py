@@ -20,7 +20,7 @@ def layout_of(pixels, alpha=False):
 
 
 def round_trip(pixels, alpha=False, dictionary=None, **settings):
-    layout, dictionary = layout_of(pixels, alpha), dictionary or resolve("photo")
+    layout, dictionary = layout_of(pixels, alpha), dictionary or resolve("photo@1")
     payload = lossy.encode(pixels, layout, dictionary, LossySettings(**settings), 1)
     decoded = decode_payload(Method.PATCHES, memoryview(payload), layout, dictionary, layout.box, 1)
     return len(payload), psnr(pixels, decoded, layout), decoded
@@ -30,7 +30,7 @@ def round_trip(pixels, alpha=False, dictionary=None, **settings):
 def tiled(photograph):
     """Three rows of three tiles, the last of each thin; and its payload."""
     pixels = np.asarray(Image.fromarray(photograph).resize((1031, 1045)))
-    layout, photo = layout_of(pixels), resolve("photo")
+    layout, photo = layout_of(pixels), resolve("photo@1")
     return pixels, lossy.encode(pixels, layout, photo, LossySettings(25, effort=1), 2)
 
 
@@ -40,7 +40,7 @@ def decode_tiled(tiled, region=None, threads=1):
         Method.PATCHES,
         memoryview(tiled[1]),
         layout,
-        resolve("photo"),
+        resolve("photo@1"),
         region or layout.box,
         threads,
     )
@@ -129,7 +129,7 @@ def test_the_visual_tuning_spares_calm_regions(photograph):
 
 
 def test_the_restoration_filter_improves_the_picture(photograph):
-    arrays = {n: a for n, a in resolve("photo").arrays.items() if not n.startswith("filter")}
+    arrays = {n: a for n, a in resolve("photo@1").arrays.items() if not n.startswith("filter")}
     bare = round_trip(photograph, dictionary=Dictionary("patches", arrays), quality=30, effort=9)
     assert round_trip(photograph, quality=30, effort=9)[1] > bare[1] + 0.02
 
@@ -137,7 +137,7 @@ def test_the_restoration_filter_improves_the_picture(photograph):
 def test_threads_change_neither_bytes_nor_pixels(tiled):
     pixels, payload = tiled
     settings = LossySettings(25, effort=1)
-    assert lossy.encode(pixels, layout_of(pixels), resolve("photo"), settings, 1) == payload
+    assert lossy.encode(pixels, layout_of(pixels), resolve("photo@1"), settings, 1) == payload
     assert np.array_equal(decode_tiled(tiled, threads=3), decode_tiled(tiled))
     assert psnr(pixels, decode_tiled(tiled), layout_of(pixels)) > 33
 
@@ -153,16 +153,18 @@ def test_a_region_is_that_part_of_the_whole(tiled, threads):
 def test_a_thin_image_counts_as_whole_blocks_against_the_limit():
     layout = Layout(10_000_000, 1, 1)
     with pytest.raises(LimitError, match="TCODEC_MAX_PIXELS=320000000"):
-        decode_payload(Method.PATCHES, memoryview(b""), layout, resolve("photo"), layout.box, 1)
+        decode_payload(Method.PATCHES, memoryview(b""), layout, resolve("photo@1"), layout.box, 1)
 
 
 def test_an_invalid_colour_transform_is_refused():
     layout = Layout(4, 4, 3)
     with pytest.raises(DamagedFileError, match="colour transform"):
-        decode_payload(Method.PATCHES, memoryview(b"\x7f"), layout, resolve("photo"), layout.box, 1)
+        decode_payload(
+            Method.PATCHES, memoryview(b"\x7f"), layout, resolve("photo@1"), layout.box, 1
+        )
 
 
 def test_an_incomplete_dictionary_is_refused_by_name(photograph):
-    arrays = {n: a for n, a in resolve("photo").arrays.items() if n != "8x8/input"}
+    arrays = {n: a for n, a in resolve("photo@1").arrays.items() if n != "8x8/input"}
     with pytest.raises(DictionaryError, match=r"odd@1.*8x8/input is missing"):
         round_trip(photograph, dictionary=Dictionary("patches", arrays, "odd", 1))

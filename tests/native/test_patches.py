@@ -6,26 +6,32 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from PIL import Image
 
-from tcodec.dictionary import resolve
+from tcodec.dictionary import Dictionary, resolve
 from tcodec.image.layout import Layout
 from tcodec.methods.patches.colour import Transform, decoding_rows
 from tcodec.methods.patches.effort import EFFORTS
 from tcodec.methods.patches.steps import masking_offsets
+from tcodec.methods.patches.tile import Quantisation, References, encode_tile
+from tcodec.methods.table import decode_payload, lossy_method
+from tcodec.methods.tiles import all_tiles, join_parts
 from tcodec.native import kernels, patches
 from tcodec.tensor.algebra import t_product, t_transpose
 from tcodec.tensor.mrnsd import mrnsd
-from tcodec.training.format import ATOM_ONE, FIRST_BANK, HORIZONTAL, SIDES, folder_of
-from tcodec.training.trace import Example, Records, code_example
+from tcodec.training.format import SIDES, folder_of
+
+PHOTO_1 = resolve("photo@1")
+ATOM_ONE, HORIZONTAL = 1 << 10, 1
+
+
+@pytest.fixture(scope="module", params=["photo@1", "photo@2"])
+def dictionary(request):
+    return resolve(request.param)
 
 
 @pytest.fixture(scope="module")
-def arrays():
-    return dict(resolve("photo").arrays)
-
-
-@pytest.fixture(scope="module")
-def model(arrays):
-    return patches.Model(arrays)
+def unfiltered(dictionary):
+    arrays = {name: a for name, a in dictionary.arrays.items() if not name.startswith("filter")}
+    return Dictionary(dictionary.kind, arrays)
 
 
 def planes_of(pixels):
@@ -34,8 +40,10 @@ def planes_of(pixels):
     return transform, transform.to_planes(pixels)
 
 
-def visible_unit_info(planes):
-    return planes.unit_info[:, : -(-planes.height // 4), : -(-planes.width // 4)]
+def decoded(dictionary, transform, shape, tiles):
+    layout = Layout(shape[1], shape[0], shape[2])
+    payload = transform.to_bytes() + join_parts(tiles)
+    return decode_payload(lossy_method(dictionary), payload, layout, dictionary)
 
 
 @settings(
@@ -54,58 +62,51 @@ def test_native_mrnsd_takes_the_steps_of_its_twin(every_instruction_set, count, 
 
 @pytest.mark.parametrize("bank", [0, 1])
 @pytest.mark.parametrize("side", SIDES)
-def test_the_encoders_correlations_are_a_t_product(arrays, model, side, bank):
-    folder = f"{folder_of(side)}/bank{bank}"
+def test_the_encoders_correlations_are_a_t_product(side, bank):
+    arrays, folder = PHOTO_1.arrays, f"{folder_of(side)}/bank{bank}"
     atoms = arrays[f"{folder}/atoms"] / ATOM_ONE
     patch = np.random.default_rng(side).normal(size=(side, side)).astype(np.float32)
     order = (1, 0, 2) if arrays[f"{folder}/form"][0] == HORIZONTAL else (2, 0, 1)
     expected = t_product(t_transpose(atoms.transpose(order)), patch[None].transpose(order))
-    found = model.correlate(SIDES.index(side), bank, patch.ravel())
+    found = patches.correlate(PHOTO_1.native, SIDES.index(side), bank, patch.ravel())
     np.testing.assert_allclose(found.reshape(side, -1).T, expected[:, 0], atol=1e-4)
 
 
 @pytest.mark.parametrize("effort", [1, 5, 9])
 @pytest.mark.parametrize("shape", [(1, 1, 1), (33, 17, 3), (96, 128, 3), (5, 70, 1)])
-def test_the_decoder_gets_the_encoders_reconstruction(model, photograph, shape, effort):
-    _, sources = planes_of(photograph[: shape[0], : shape[1], : shape[2]])
-    encoded, decoded = sources.blank(), sources.blank()
-    offsets = masking_offsets(sources.samples)
-    payload = model.encode(sources, [235] * shape[2], offsets, EFFORTS[effort], encoded, None)
-    model.decode(payload, decoded)
-    assert np.array_equal(decoded.samples, encoded.samples)
-    assert np.array_equal(visible_unit_info(decoded), visible_unit_info(encoded))
-    assert abs(decoded.samples - sources.samples).mean() < 2 ** (235 / 32)
+def test_the_decoder_gets_the_encoders_reconstruction(unfiltered, photograph, shape, effort):
+    transform, sources = planes_of(photograph[: shape[0], : shape[1], : shape[2]])
+    quantisation = Quantisation([235] * shape[2], masking_offsets(sources.samples))
+    references, rebuilt = References(copies=unfiltered.kind == "mixtures"), sources.blank()
+    tile = encode_tile(unfiltered, sources, quantisation, EFFORTS[effort], references, rebuilt)
+    mixes = np.tensordot(rebuilt.samples, decoding_rows(transform)[:, : shape[2]], (0, 1))
+    expected = (((mixes + 4096) >> 13) + 128).clip(0, 255)
+    assert np.array_equal(decoded(unfiltered, transform, shape, [tile]), expected)
+    assert abs(rebuilt.samples - sources.samples).mean() < 2 ** (235 / 32)
 
 
-def test_all_kernels_decode_the_same_pixels(model, photograph, every_instruction_set):
+def test_all_kernels_decode_the_same_pixels(dictionary, photograph, every_instruction_set):
     transform, sources = planes_of(photograph)
-    payload = model.encode(sources, [225] * 3, None, EFFORTS[5], sources.blank(), None)
+    tile = encode_tile(dictionary, sources, Quantisation([225] * 3), EFFORTS[5])
     pictures = []
     for name in kernels.usable():
         kernels.use(name)
-        model.decode(payload, planes := sources.blank())
-        pictures.append(written(model, transform, planes))
+        pictures.append(decoded(dictionary, transform, photograph.shape, [tile]))
     assert (np.array(pictures) == pictures[0]).all()
     assert abs(pictures[0].astype(int) - photograph).mean() < 4
 
 
-def filtered(model, sources, least_gain):
+def filtered_tile(dictionary, sources, least_gain):
     effort = EFFORTS[5]._replace(filter_gain=least_gain)
-    model.encode(sources, [250] * 3, None, effort, planes := sources.blank(), None)
-    return planes
+    return encode_tile(dictionary, sources, Quantisation([250] * 3), effort)
 
 
-def written(model, transform, planes):
-    pixels = np.zeros((planes.height, planes.width, 3), np.uint8)
-    model.write(planes, decoding_rows(transform), False, 0, 0, pixels)
-    return pixels
-
-
-def test_the_filter_is_used_where_it_gains_enough(model, photograph):
+def test_the_filter_is_used_where_it_gains_enough(dictionary, photograph):
     transform, sources = planes_of(photograph)
 
     def error(least_gain):
-        pixels = written(model, transform, filtered(model, sources, least_gain))
+        tile = filtered_tile(dictionary, sources, least_gain)
+        pixels = decoded(dictionary, transform, photograph.shape, [tile])
         return np.square(pixels - photograph.astype(int)).sum()
 
     gain = 1 - error(0) / error(1)
@@ -114,27 +115,32 @@ def test_the_filter_is_used_where_it_gains_enough(model, photograph):
     assert error(gain * 2) == error(1)
 
 
-@pytest.mark.parametrize("blocks", [np.s_[8:16], np.s_[:8], np.s_[:, :24], np.s_[16:, 8:]])
-def test_blocks_without_the_filter_leave_the_others_as_they_were(model, photograph, blocks):
-    transform, sources = planes_of(photograph)
-    on, off = (filtered(model, sources, least_gain) for least_gain in (0, 1))
-    with_filter, without = written(model, transform, on), written(model, transform, off)
-    assert not np.array_equal(with_filter, without)
-    units = np.zeros(on.unit_info.shape[1:], bool)
-    units[blocks] = True
-    on.unit_info[:, units] = off.unit_info[:, units]
-    skipped = units.repeat(4, 0).repeat(4, 1)[..., None]
-    assert np.array_equal(written(model, transform, on), np.where(skipped, without, with_filter))
+@pytest.mark.parametrize("skipped", [0, 1])
+@pytest.mark.parametrize("shape", [(24, 1030, 3), (1030, 24, 3)])
+def test_a_tile_without_the_filter_leaves_the_others_as_they_were(photograph, shape, skipped):
+    pixels = np.tile(photograph, (11, 9, 1))[: shape[0], : shape[1]]
+    transform, boxes = planes_of(pixels)[0], all_tiles(Layout(shape[1], shape[0], 3))
+    on, off = (
+        [filtered_tile(PHOTO_1, transform.to_planes(pixels[box.slices]), gain) for box in boxes]
+        for gain in (0, 1)
+    )
+    expected, without = (decoded(PHOTO_1, transform, shape, tiles) for tiles in (on, off))
+    part = boxes[skipped].slices
+    assert not np.array_equal(expected[part], without[part])
+    on[skipped], expected[part] = off[skipped], without[part]
+    assert np.array_equal(decoded(PHOTO_1, transform, shape, on), expected)
 
 
 @pytest.mark.parametrize("effort", EFFORTS)
-def test_every_effort_uses_tensor_atoms_and_mrnsd(model, effort):
+def test_every_effort_of_method_0_uses_tensor_atoms_and_mrnsd(effort):
     with Image.open(Path(__file__).parents[2] / "corpus" / "astronaut.png") as image:
-        example = Example(planes_of(np.asarray(image)[256:, 256:, :1])[1], 250, None)
-    coded = code_example(model, example, EFFORTS[effort])
-    assert any((Records([coded], size).kinds >= FIRST_BANK).any() for size in range(len(SIDES)))
-    pursued = code_example(model, example, EFFORTS[effort]._replace(mrnsd_steps=0))
-    assert not np.array_equal(pursued.decoded.samples, coded.decoded.samples)
+        _, sources = planes_of(np.asarray(image)[256:, 256:, :1])
+    changes = {}, {"bank_tries": 0}, {"mrnsd_steps": 0}
+    usual, without_banks, pursued = (
+        encode_tile(PHOTO_1, sources, Quantisation([250]), EFFORTS[effort]._replace(**change))
+        for change in changes
+    )
+    assert without_banks != usual != pursued
 
 
 @pytest.mark.parametrize(
@@ -148,6 +154,7 @@ def test_every_effort_uses_tensor_atoms_and_mrnsd(model, effort):
         ("levels", lambda array: -array, "out of range"),
     ],
 )
-def test_a_faulty_array_is_named(arrays, name, change, fault):
+def test_a_faulty_array_is_named(dictionary, name, change, fault):
+    arrays = {**dictionary.arrays, name: change(dictionary.arrays[name])}
     with pytest.raises(ValueError, match=f"{name} .*{fault}"):
-        patches.Model(arrays | {name: change(arrays[name])})
+        patches.prepare(Dictionary(dictionary.kind, arrays).native)

@@ -15,6 +15,8 @@ from tcodec.training.collection import Collection
 from tcodec.training.run import Budget
 from tcodec.training.trainer import Outcome, train_and_measure
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*holds some of its training images")
+
 
 def rings(count, seed=0, mode="L"):
     """Pictures that are much like each other, and nothing like photographs."""
@@ -37,7 +39,7 @@ def folder(tmp_path):
 
 def test_a_trained_dictionary_saves_bytes_on_images_that_it_has_not_seen(capsys):
     assert tcodec.train(rings(60), name="rings", steps=6) == "rings@1"
-    assert "fewer bytes than photo@1" in capsys.readouterr().out
+    assert "fewer bytes than photo@2" in capsys.readouterr().out
     sizes = [
         sum(len(tcodec.encode(pixels, psnr=34, dictionary=name)) for pixels in rings(5, seed=1))
         for name in ("rings", "photo")
@@ -148,7 +150,7 @@ def test_of_a_large_folder_only_the_sample_is_read(monkeypatch, tmp_path):
 def test_no_gain_is_said_plainly():
     photo = resolve("photo")
     outcome = Outcome(photo, photo, Gain(3, 1.5, "AVIF", -20, -4), [], 1)
-    assert "1.5% more bytes than photo@1" in outcome.verdict()
+    assert "1.5% more bytes than photo@2" in outcome.verdict()
     assert "no gain" in outcome.verdict()
 
 
