@@ -10,7 +10,7 @@ from tcodec.archive import images
 from tcodec.archive.packs.shards import Shards, is_pack
 from tcodec.archive.records import Kind
 from tcodec.archive.storage import LocalTree, Tree
-from tcodec.dictionary import Dictionary, from_bytes, registry, to_bytes
+from tcodec.dictionary import Dictionary, exemplar_warning, from_bytes, registry, to_bytes
 from tcodec.dictionary.file import SUFFIX
 from tcodec.dictionary.folder import file_names, find_beside, list_folder
 from tcodec.errors import DictionaryError, TcodecError
@@ -48,6 +48,8 @@ def put_dictionary(tree: Tree, dictionary: Dictionary, tell: Callable[[str], obj
 
 def warn_of_copy(dictionary: Dictionary, tell: Callable[[str], object]) -> None:
     """Whoever gets a copy of a dictionary may see its training images in it."""
+    if warning := exemplar_warning(dictionary):
+        tell(warning)
 
 
 def find_in(tree: Tree, id: bytes, name: str = "", top: str = "") -> Dictionary | None:

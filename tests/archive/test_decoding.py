@@ -10,6 +10,7 @@ from PIL import Image
 import tcodec
 from tcodec.archive.decoding import decoded_name
 from tcodec.cli.main import run
+from tcodec.dictionary import Dictionary, add, resolve
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -106,6 +107,16 @@ def test_the_archive_holds_its_dictionary(
     else:
         assert run(["dict", "add", "out"]) == 0
         assert os.listdir(private_registry) == ["own@1.tpdict"]
+
+
+def test_copying_a_dictionary_that_shows_its_images_is_warned_of(make, tcodec_json, save, capsys):
+    photo = resolve("photo@1")
+    add(Dictionary(photo.kind, {**photo.arrays, "exemplars/0": np.zeros(1, np.uint8)}), "faces")
+    save("in/a.bmp")
+    assert tcodec_json(f"{make} --dictionary faces")["stderr"].count("training images") == 1
+    for place in "file", "folder/":
+        assert run(["dict", "export", "faces", "-o", place]) == 0
+        assert "training images" in capsys.readouterr().err
 
 
 def test_a_stack_comes_back_whole_and_labels_are_no_image(make, tcodec_json):
