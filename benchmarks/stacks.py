@@ -65,7 +65,9 @@ def exact_float_bytes(array: np.ndarray) -> tuple[int, str]:
     for samples in array, planes_of(array):
         sizes.append((len(imagecodecs.pcodec_encode(samples, level=12)), "pcodec"))
         for shuffle in range(3):
-            sizes.append((len(blosc(samples, shuffle=shuffle, typesize=array.itemsize)), "Blosc"))
+            sizes.append(
+                (len(blosc(samples.tobytes(), shuffle=shuffle, typesize=array.itemsize)), "Blosc")
+            )
     return min(sizes)
 
 

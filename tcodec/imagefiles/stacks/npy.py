@@ -29,7 +29,7 @@ def read_npy(stream: IO[bytes], left_out: list[Omission]) -> Stack:
         ) from error
     offset = stream.tell()
     read = raw_reader(stream, offset, dtype)
-    if fortran_order and len(shape) > 1 and math.prod(shape) and dtype.itemsize:
+    if fortran_order and len(shape) > 1 and 0 not in shape and dtype.itemsize:
         read = _transposing(read, shape, dtype)
     series = Series(shape, dtype, read).with_mode()
     spare = stream.seek(0, io.SEEK_END) - offset - series.size * dtype.itemsize
@@ -50,7 +50,7 @@ def write_npy(stack: Stack, out: IO[bytes]) -> None:
 
 
 def raw_reader(stream: IO[bytes], offset: int, dtype: np.dtype) -> Reader:
-    """Of samples that lie one after another in a file. A memory map would keep them all resident."""
+    """Of samples that follow each other in a file. A memory map would keep them all resident."""
 
     def read(start: int, stop: int) -> np.ndarray:
         samples = np.empty(stop - start, dtype)

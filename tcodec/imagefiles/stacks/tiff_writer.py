@@ -34,9 +34,9 @@ _ROWS_BYTES = 4 << 20
 
 
 class _Strips(NamedTuple):
-    """A page has a strip for each plane: `count` of them, with `rows` of `row_samples` each."""
+    """A page has a strip for each of its `planes`, with `rows` of `row_samples` each."""
 
-    count: int
+    planes: int
     rows: int
     row_samples: int
     bits: int
@@ -54,7 +54,7 @@ class _Strips(NamedTuple):
 
     @property
     def samples(self) -> int:
-        return self.count * self.rows * self.row_samples
+        return self.planes * self.rows * self.row_samples
 
     @property
     def strip_bytes(self) -> int:
@@ -81,7 +81,7 @@ def write_tiff(stack: Stack, out: IO[bytes], source: Stack | None = None, reduce
         for run in runs:
             for step in range(run.length):
                 pages.append(_Page(run.position + step, size, strips, run.tags))
-                size += strips.count * strips.strip_bytes
+                size += strips.planes * strips.strip_bytes
     if len({page.position for page in pages}) == len(pages):
         pages.sort(key=lambda page: page.position)
     order = tiff_tags.byte_order(stack.series[0].metadata)
@@ -192,7 +192,7 @@ def _shape_tags(series: Series, stored: Directory) -> Directory:
     height, width, channels = series.frame_shape
     if len(series.shape) > series.row_axis + 3:  # a page has one axis of channels at most
         height, width, channels = (*series.shape[-2:], 1)
-    size = {WIDTH: Tag.of(ifd.LONG, width), HEIGHT: Tag.of(ifd.LONG, height)}
+    size: Directory = {WIDTH: Tag.of(ifd.LONG, width), HEIGHT: Tag.of(ifd.LONG, height)}
     if stored and DEPTH not in stored:
         (samples,) = ifd.numbers(stored, SAMPLES) or [1]
         planar = ifd.numbers(stored, PLANAR) == [2]
@@ -210,21 +210,22 @@ def _shape_tags(series: Series, stored: Directory) -> Directory:
         EXTRA_SAMPLES: [alpha if mode else 0] * (channels - colours),
         SAMPLE_FORMAT: [{"i": 2, "f": 3}.get(kind, 1)] * channels,
     }
-    return size | {code: Tag.of(ifd.SHORT, *numbers) for code, numbers in shorts.items() if numbers}
+    tags: Directory = {code: Tag.of(ifd.SHORT, *n) for code, n in shorts.items() if n}
+    return size | tags
 
 
 def _tag_bytes(pages: list[_Page]) -> int:
     """At least those of all the directories."""
     lengths = {id(page.tags): page.tags for page in pages}
     sizes = {key: len(ifd.to_block(tags)) for key, tags in lengths.items()}
-    return sum(sizes[id(page.tags)] + 128 + 8 * page.strips.count for page in pages)
+    return sum(sizes[id(page.tags)] + 128 + 8 * page.strips.planes for page in pages)
 
 
 def _directories(pages: list[_Page], size: int, structure: Structure) -> Iterator[bytes]:
     """First all that stands before the samples, and then what stands after them."""
 
     def directory(page: _Page, samples_at: int, offset: int, following: int) -> bytes:
-        count, step = page.strips.count, page.strips.strip_bytes
+        count, step = page.strips.planes, page.strips.strip_bytes
         kind, first = _LONG8 if structure.big else ifd.LONG, samples_at + page.offset
         tags = page.tags | {
             _COMPRESSION: Tag.of(ifd.SHORT, 1),
@@ -256,7 +257,7 @@ def _directories(pages: list[_Page], size: int, structure: Structure) -> Iterato
 def _write_samples(series: Series, strips: _Strips, order: str, out: IO[bytes]) -> None:
     if strips.bits == 8 * series.dtype.itemsize and series.dtype != bool:
         for piece in series.pieces():
-            out.write(np.ascontiguousarray(piece, piece.dtype.newbyteorder(order)).data)
+            out.write(np.ascontiguousarray(piece, order + piece.dtype.str[1:]).data)
         return
     if series.dtype.kind not in "bu" or strips.bits > 8 * series.dtype.itemsize:
         raise damaged("its TIFF tags do not match its sample type")

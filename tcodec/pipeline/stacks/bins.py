@@ -30,10 +30,10 @@ class Bins(NamedTuple):
 
     def tokens(self, values: np.ndarray) -> np.ndarray:
         low, high = int(self.lows[0]), int(values.max())
-        if high - low < MAX_TOKENS:
-            table = np.searchsorted(self.lows, np.arange(low + 1, high + 2)) - 1
-            return table.astype(np.uint16)[np.subtract(values, low, dtype=np.int64)]
-        return (np.searchsorted(self.lows, values, "right") - 1).astype(np.uint16)
+        if high - low >= MAX_TOKENS:
+            return (np.searchsorted(self.lows, values, "right") - 1).astype(np.uint16)
+        table = np.searchsorted(self.lows, low + np.arange(high - low + 1), "right") - 1
+        return table.astype(np.uint16)[above(values, low)]
 
     def raw_bits(self, values: np.ndarray, tokens: np.ndarray) -> bytes:
         """What each value has above its bin's lowest, low bits first."""
@@ -72,6 +72,13 @@ class Spacing:
         if self.exponent is None:
             return Spacing(None, max(0, (self.precision or 0) - 1))
         return Spacing(self.exponent + 1, self.precision)
+
+
+def above(values: np.ndarray, base: int) -> np.ndarray:
+    """`values` − `base`, which fits 16 bits, and so is right in arithmetic that wraps there."""
+    tokens = values.astype(np.uint16)
+    tokens -= np.uint16(base % MAX_TOKENS)
+    return tokens
 
 
 def table_of(distinct: np.ndarray) -> Bins:

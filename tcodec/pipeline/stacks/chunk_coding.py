@@ -29,7 +29,7 @@ class ChunkCoder:
                 f"The codec has no setting {unknown[0]!r}. It takes {', '.join(_SETTINGS)}."
             )
         given = {name: _plain(value) for name, value in configuration.items() if value is not None}
-        defaults = {"lossless": not any(name in given for name in _TARGETS)}
+        defaults: dict[str, Any] = {"lossless": not any(name in given for name in _TARGETS)}
         # zarr already works on several chunks at once.
         return cls(tuple(sorted(given.items())), EncodeOptions(**defaults | given, threads=1))
 

@@ -97,7 +97,9 @@ class GroupCoder:
         columns = min(width, _TRIAL_SIDE**2 // rows)
         middle = len(samples) // height // 2 * height
         top, left = middle + (height - rows) // 2, (width - columns) // 2
-        part = np.s_[top : top + rows, left : left + columns, : 4 if self.mode is None else None]
+        part: tuple[slice, ...] = np.s_[
+            top : top + rows, left : left + columns, : 4 if self.mode is None else None
+        ]
         if samples.size <= _TRIED_WHOLE:
             part = np.s_[:, :, :]
         floats = isinstance(mapping, FloatOrder)
@@ -140,7 +142,7 @@ class GroupCoder:
             base, top = int(values.min()), int(values.max())
             if base >= 0 and (top < 256 or top - base >= 256) and top < MAX_TOKENS:
                 base = 0
-            tokens = values if base == 0 else _minus(values, base)
+            tokens = values if base == 0 else binning.above(values, base)
             table, top = write_varint(0) + signed(base), top - base
         else:
             tokens = bins.tokens(values)
@@ -178,13 +180,6 @@ class GroupCoder:
     def _cut(self, rows: np.ndarray) -> list[np.ndarray]:
         height = self.blocks.height
         return [rows[top : top + height] for top in range(0, len(rows), height)]
-
-
-def _minus(values: np.ndarray, base: int) -> np.ndarray:
-    """The difference fits 16 bits, so arithmetic that wraps at 16 bits gives it."""
-    tokens = values.astype(np.uint16)
-    tokens -= np.uint16(base % MAX_TOKENS)
-    return tokens
 
 
 def _noise_exponent(block: np.ndarray) -> int:

@@ -44,7 +44,7 @@ class IntegerGrid:
         narrow = samples.itemsize <= 2 and self.step < 2**16
         if self.step == 1:
             return Integers(samples if narrow else samples.astype(np.int64))
-        values = samples.astype(np.int32 if narrow else np.int64)
+        values: np.ndarray = samples.astype(np.int32 if narrow else np.int64)
         values += self.step // 2 - self.offset
         values //= self.step
         return Integers(values.astype(samples.dtype) if narrow else values)
@@ -52,7 +52,7 @@ class IntegerGrid:
 
 @dataclass(frozen=True)
 class FloatGrid:
-    """sample = value × multiplier / divisor. Samples further off than `max_error` are exceptions."""
+    """sample = value × multiplier / divisor. One further off than `max_error` is an exception."""
 
     multiplier: float
     divisor: float = 1

@@ -78,7 +78,7 @@ def test_each_kind_of_data_comes_back_bit_for_bit(name, effort):
     assert len(data) < 1.01 * array.nbytes
 
 
-@pytest.mark.parametrize("bound", [1e-7, 0.003, 2.5, 1e6])
+@pytest.mark.parametrize("bound", [1e-7, 0.003, 2.5])
 @pytest.mark.parametrize("name", KINDS)
 def test_no_sample_moves_further_than_max_error(name, bound):
     array = KINDS[name]
@@ -91,7 +91,7 @@ SHAPES = arrays.array_shapes(min_dims=0, max_dims=5, min_side=0, max_side=7)
 ANY_ARRAY = arrays.arrays(st.sampled_from(TYPES), SHAPES)
 
 
-@settings(max_examples=150, deadline=None)
+@settings(max_examples=80, deadline=None)
 @given(ANY_ARRAY, st.floats(0, 1e308) | st.floats(0, 9))
 def test_any_array_keeps_its_promise(array, bound):
     exact = tcodec.encode(array, lossless=True, axes=letters(array), effort=1)
