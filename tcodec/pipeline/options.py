@@ -10,6 +10,8 @@ from typing import Any, get_args
 import numpy as np
 
 from tcodec.container.file import MAX_SIDE
+import numpy as np
+
 from tcodec.dictionary import Dictionary
 from tcodec.errors import OptionError
 from tcodec.image.layout import Box, Tune
@@ -136,5 +138,6 @@ def _check(name: str, value: Any, kind: type, low: float, high: float, wanted: s
     if value is None:
         return
     number: Any = value if isinstance(value, kind) and not isinstance(value, bool) else math.nan
-    if not low <= number <= high:
+    # NumPy would round the bounds to the type of a float32.
+    if not low <= (number.item() if isinstance(number, np.generic) else number) <= high:
         raise OptionError(f"{name} is {value!r}. Give {wanted}.")

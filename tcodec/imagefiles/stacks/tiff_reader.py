@@ -100,7 +100,7 @@ def _survey(file: tifffile.TiffFile, left_out: list[Omission]) -> dict[int, int]
         key = (*_shape_tags(page).items(), profile if isinstance(profile, bytes) else None)
         layouts[position] = numbers.setdefault(key, len(numbers))
     if previews:
-        what = counted(len(previews), "thumbnail or pyramid level")
+        what = f"thumbnails or pyramid levels ({counted(len(previews), 'page')})"
         left_out.append(Omission(Part.PREVIEW, what))
     _check_chain(file)
     first = _page(file, 0)

@@ -130,6 +130,13 @@ def test_blocks_that_are_not_frames_give_the_same_slices(monkeypatch, shape):
         assert_same_bits(tcodec.decode(data, index=index), array[index])
 
 
+@pytest.mark.filterwarnings("error")
+def test_the_bound_may_be_a_numpy_number():
+    array = KINDS["widened"].astype("f4")
+    bound = np.ptp(array) / 2000
+    assert_within(tcodec.decode(tcodec.encode(array, max_error=bound, effort=1)), array, bound)
+
+
 def test_views_are_encoded_as_their_samples():
     array = COUNTS.astype("i2")
     for view in array.T, array[::-1, 3:, ::2], np.asfortranarray(array), array.astype(">i2")[:, 1]:
