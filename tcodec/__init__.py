@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from tcodec import pillow_plugin  # noqa: F401
+from tcodec import forks, pillow_plugin  # noqa: F401
 from tcodec.api import Info, decode, encode, info, verify
 from tcodec.errors import TcodecError
 

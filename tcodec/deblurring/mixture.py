@@ -5,12 +5,14 @@ a variance of their own, and one variance for all other directions.
 """
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from importlib.resources import files
 from math import isqrt
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+
+from tcodec.lazy import lazy_property
 
 # Scores are taken for this many patches at once, which keeps them in the processor's cache.
 _BATCH = 1024
@@ -34,7 +36,7 @@ class Mixture:
     def side(self) -> int:
         return isqrt(self.axes.shape[2])
 
-    @cached_property
+    @lazy_property
     def coarse(self) -> "Mixture":
         """The same with only the strongest axes, which come last."""
         _, rank, size = self.axes.shape

@@ -2,13 +2,13 @@
 
 import hashlib
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from PIL import Image
 
 from tcodec.image.layout import Layout
 from tcodec.imagefiles.modes import Source, to_pixels
+from tcodec.lazy import lazy_property
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class Sample:
         """The pixels as users hold them: grey has two dimensions."""
         return self.pixels[..., 0] if self.layout.channels == 1 else self.pixels
 
-    @cached_property
+    @lazy_property
     def image(self) -> Image.Image:
         return Image.fromarray(self.array)
 

@@ -1,6 +1,7 @@
 import io
 import math
 import re
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -59,10 +60,77 @@ def test_a_drawing_gets_the_lossless_method_when_that_is_smaller(drawing):
 
 @pytest.mark.parametrize("mode", ["RGB", "L"])
 def test_a_photograph_does_not_pay_for_a_lossless_attempt(photograph, mode, monkeypatch):
-    monkeypatch.delattr(exact_coder(Method.LOSSLESS), "encode")
+    monkeypatch.delattr(exact_coder(Method.PREDICTIVE), "encode")
     image = Image.fromarray(photograph).convert(mode)
     for options in ({"quality": 10}, {"quality": 80}, {"psnr": 36}, {"max_bytes": 2000}):
         assert not tcodec.info(tcodec.encode(image, **options)).lossless
+
+
+def hard_for_lossy_coding(photograph):
+    random = np.random.default_rng(0)
+    y, x = np.mgrid[:128, :128]
+    grey = photograph[:128, :128, 1]
+    return {
+        "checkerboard": ((x + y) % 2 * 255).astype(np.uint8),
+        "coarse checkerboard": ((x // 5 + y // 5) % 2 * 255).astype(np.uint8),
+        "gradient": np.dstack([x * 2, y * 2, x + y]).astype(np.uint8),
+        "deep gradient": (x * 130.3 + y * 77.7).astype(np.uint16),
+        "bowl": (x * x + y * y).astype(np.uint16),
+        "xor": (x ^ y).astype(np.uint8) * 2,
+        "wave": (128 + 100 * np.sin(1.1 * x + 0.7 * y)).astype(np.uint8),
+        "tiled noise": np.tile(random.integers(0, 256, (12, 12, 3), np.uint8), (10, 10, 1)),
+        "photon counts": random.poisson(4, (96, 96)).astype(np.uint16),
+        "few levels": (random.poisson(9, (96, 96)) ** 2.5).astype(np.uint16),
+        "false colour": random.integers(0, 256, (256, 3), np.uint8)[grey],
+        "one row": photograph[:1],
+        "wide": np.hstack([grey[:24]] + [((x + y) % 2 * 255).astype(np.uint8)[:24]] * 9),
+    }
+
+
+@pytest.mark.parametrize("goal", [{"quality": 30}, {"quality": 90}, {"psnr": 50}], ids=str)
+def test_a_lossy_file_is_never_larger_than_the_quickest_lossless_one(photograph, goal):
+    for name, pixels in hard_for_lossy_coding(photograph).items():
+        limit = len(tcodec.encode(pixels, lossless=True, effort=1))
+        assert len(tcodec.encode(pixels, effort=2, **goal)) <= limit, name
+
+
+def test_a_cap_that_the_quickest_lossless_file_meets_gives_an_exact_one(photograph):
+    for name, pixels in hard_for_lossy_coding(photograph).items():
+        limit = len(tcodec.encode(pixels, lossless=True, effort=1))
+        assert np.array_equal(tcodec.decode(tcodec.encode(pixels, max_bytes=limit)), pixels), name
+
+
+@pytest.fixture
+def hot_pixel(photograph):
+    noise = np.random.default_rng(0).integers(0, 40, (96, 96))
+    pixels = (photograph[:96, :96, 1] * 2.5 + noise).astype(np.uint16)
+    pixels[50, 60] = 65535
+    return pixels
+
+
+@pytest.mark.parametrize("dictionary", ["photo@1", "photo"])
+@pytest.mark.parametrize("channels", [1, 3])
+def test_quality_still_rises_beside_a_hot_pixel(hot_pixel, dictionary, channels):
+    pixels = np.dstack([hot_pixel, hot_pixel[::-1], hot_pixel.T])[..., :channels].squeeze()
+    files = [tcodec.encode(pixels, q, dictionary=dictionary) for q in range(20, 101, 10)]
+    scores = [measured(pixels, data) for data in files]
+    assert all(a < b or b == math.inf for a, b in pairwise(scores))
+    assert scores[4] < scores[-1]
+    for data in files[4:]:
+        assert tcodec.decode(data).max() > 65535 - 20
+
+
+def test_psnr_and_max_bytes_reach_past_the_planes_beside_a_hot_pixel(hot_pixel):
+    bounded = tcodec.encode(hot_pixel, max_error=2)
+    floor = measured(hot_pixel, bounded) - 0.01
+    data = tcodec.encode(hot_pixel, psnr=floor)
+    assert measured(hot_pixel, data) >= floor and len(data) <= len(bounded)
+    assert measured(hot_pixel, tcodec.encode(hot_pixel, max_bytes=len(bounded))) >= floor
+
+
+def test_alpha_stays_exact_beside_a_hot_pixel(hot_pixel):
+    pixels = np.dstack([hot_pixel, hot_pixel.T * 7 + 1])
+    assert np.array_equal(tcodec.decode(tcodec.encode(pixels, 70))[..., 1], pixels[..., 1])
 
 
 def test_size_and_psnr_rise_with_quality(photograph):

@@ -16,11 +16,15 @@ from tcodec.image.stack import Series
 from tcodec.methods.predictive import coder as predictive
 from tcodec.methods.table import decode_payload, lossy_method
 from tcodec.pipeline.encoder import encode_frame
-from tcodec.pipeline.options import EncodeOptions, thread_count
+from tcodec.pipeline.lossless_estimate import lossless_may_fit
+from tcodec.pipeline.options import EFFORTS, EncodeOptions, thread_count
 from tcodec.pipeline.stacks import cutting
 from tcodec.pipeline.stacks.mappings import IntegerGrid
-from tcodec.pipeline.stacks.pictures import COPY, record, split_channels
+from tcodec.pipeline.stacks.pictures import COPY, PictureCoder, record, split_channels
 from tcodec.pipeline.stacks.references import choose_references
+
+# If an exact group at effort 1 is over so many times the lossy one, no higher effort is tried.
+_PROMISING = 1.25
 
 
 def takes_loss(series: Series) -> bool:
@@ -48,8 +52,27 @@ class GroupCoder:
         frames = samples.reshape(-1, *self.blocks[:3])
         pictures = [picture for frame in frames for picture in split_channels(frame, mode)]
         period = len(pictures) // len(frames)
+        start = [IntegerGrid().to_bytes(), bytes([0, mode.code]), write_varint(0), signed(0)]
+        lossy = self._lossy_records(pictures, mode, period)
+        return b"".join([*start, self._or_exact(lossy, pictures, mode, period)])
+
+    def _or_exact(self, lossy: bytes, pictures: list[np.ndarray], mode: Mode, period: int) -> bytes:
+        """Exact pictures predict each other better than lossy ones, and so may win as a group."""
+        first = Picture(pictures[0], mode)
+        if len(pictures) == 1 or not lossless_may_fit(first.pixels, first.layout, len(lossy)):
+            return lossy
+        if lossy_method(dictionaries.resolve(self.options.dictionary)) is Method.GRID:
+            return lossy
+        threads, files = thread_count(self.options.threads), [lossy]
+        for effort in sorted({EFFORTS[0], int(self.options.effort)}):
+            files.append(b"".join(PictureCoder(effort, threads).records(pictures, mode, period)))
+            if len(files[-1]) > _PROMISING * len(lossy):
+                break
+        return min(reversed(files), key=len)
+
+    def _lossy_records(self, pictures: list[np.ndarray], mode: Mode, period: int) -> bytes:
         related = choose_references(pictures, period, 1)
-        parts = [IntegerGrid().to_bytes(), bytes([0, mode.code]), write_varint(0), signed(0)]
+        parts: list[bytes] = []
         decoded: list[np.ndarray] = []
         for number, pixels in enumerate(pictures):
             # The method searches for what has moved, so even an unlike frame may be of use.
@@ -79,9 +102,10 @@ class GroupCoder:
         used = references if lossy_method(dictionary) is Method.MIXTURES else {}
         data = encode_frame(picture, options, [*used.values()], self.quality)
         header, payload = read_file(memoryview(data))
-        if header.lossless:
+        if header.method is not Method.MIXTURES:
             used = {}
-        best = record(header.method, [*used], payload, bool(header.dictionary_id))
+        named, bound = bool(header.dictionary_id), header.max_error
+        best = record(header.method, [*used], payload, named, max_error=bound)
         if references and (after_exact or header.lossless):  # a drawing, of which little may change
             pixels, earlier = picture.pixels, [*references.values()]
             changes = predictive.encode(
@@ -91,7 +115,5 @@ class GroupCoder:
                 return record(Method.PREDICTIVE, [*references], changes), pixels
         if header.lossless:
             return best, picture.pixels
-        earlier = [*used.values()]
-        return best, decode_payload(
-            header.method, payload, layout, dictionary, None, threads, references=earlier
-        )
+        given = header.method, payload, layout, dictionary if named else None, None, threads
+        return best, decode_payload(*given, max_error=bound, references=[*used.values()])

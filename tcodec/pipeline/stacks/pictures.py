@@ -19,7 +19,7 @@ from tcodec.pipeline.stacks.references import choose_references
 
 COPY = 7
 """Stands in the place of a method's code, and is none."""
-_HAS_REPEATS = 4
+_HAS_MAX_ERROR, _HAS_REPEATS = 2, 4
 # A picture counts as enlarged if at most this share of its rows, and of its columns, is new.
 _MOST_NEW_LINES = 0.7
 # From this effort on the first lossless method is tried too. It wins on some scans, and decodes
@@ -38,9 +38,12 @@ def record(
     payload: bytes | memoryview,
     dictionary: bool = False,
     repeats: bytes = b"",
+    max_error: int = 0,
 ) -> bytes:
     """`distances` say how many pictures back its references lie."""
-    numbers = [4 * method + dictionary, len(distances) + _HAS_REPEATS * bool(repeats), *distances]
+    code = 4 * method + dictionary
+    numbers = [code + _HAS_MAX_ERROR, max_error] if max_error else [code]
+    numbers += [len(distances) + _HAS_REPEATS * bool(repeats), *distances]
     return b"".join([*map(write_varint, numbers), repeats, sized(payload)])
 
 
