@@ -41,9 +41,8 @@ from tcodec.image.layout import LossySettings, Tune
     "--metric",
     "metrics",
     multiple=True,
-    type=click.Choice(["psnr", "ssim", "ms-ssim"]),
-    default=("psnr", "ssim", "ms-ssim"),
-    help="Repeatable; all by default. psnr alone takes about half the time.",
+    type=click.Choice(["psnr", "ssim", "ms-ssim", "ssimulacra2"]),
+    help="Repeatable; all by default. ssimulacra2 takes most of the time.",
 )
 @click.option(
     "--peer",
@@ -91,6 +90,7 @@ def command(
     from tcodec.evaluation import page, report, run, summary, tables
 
     page.require_matplotlib()
+    metrics = metrics or _usual_metrics()
     settings = run.EvalSettings(
         dictionaries, effort, tune, metrics, peers, avif_speeds, peers_only, reuse
     )
@@ -105,6 +105,15 @@ def command(
     _show("BD-rate: below zero is smaller", *tables.bd_rate_table(results, comparisons))
     _show("Speed on one thread", *tables.speed_table(speeds))
     click.echo(printable(f"Report: {path}"))
+
+
+def _usual_metrics() -> tuple[str, ...]:
+    from tcodec.evaluation import metrics, perceptual
+
+    if perceptual.has_ssimulacra2():
+        return tuple(metrics.METRICS)
+    click.echo("SSIMULACRA 2 is left out: install the ssimulacra2 package to have it.", err=True)
+    return metrics.IN_DECIBELS
 
 
 def _show(title: str, header: list[str], rows: list[list[str]]) -> None:

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterable
-from functools import cached_property
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
+from tcodec.lazy import lazy_property
+
 MIN_POINTS = 4
+ALL_SCORES = (-math.inf, math.inf)
 
 
 class RateCurve:
@@ -38,15 +40,23 @@ class RateCurve:
     def mean_log_size(self, low: float, high: float) -> float:
         return float(self._log_size.integrate(low, high)) / (high - low)
 
-    @cached_property
+    @lazy_property
     def _log_size(self) -> PchipInterpolator:
         sizes, scores = zip(*self.points, strict=True)
         return PchipInterpolator(scores, np.log(sizes))
 
 
-def bd_rate(anchor: RateCurve, test: RateCurve) -> float | None:
-    """How much larger `test` is than `anchor`, in per cent; None if they cannot be compared."""
+def bd_rate(
+    anchor: RateCurve, test: RateCurve, within: tuple[float, float] = ALL_SCORES
+) -> float | None:
+    """How much larger `test` is than `anchor`, in per cent; None if they cannot be compared.
+
+    It is the mean over the qualities `within` that range which both curves cover.
+    """
     overlap = anchor.overlap(test)
     if overlap is None:
         return None
-    return 100 * math.expm1(test.mean_log_size(*overlap) - anchor.mean_log_size(*overlap))
+    low, high = max(overlap[0], within[0]), min(overlap[1], within[1])
+    if low >= high:
+        return None
+    return 100 * math.expm1(test.mean_log_size(low, high) - anchor.mean_log_size(low, high))

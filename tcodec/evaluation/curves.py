@@ -11,7 +11,7 @@ from PIL import Image
 
 from tcodec.errors import TargetError
 from tcodec.evaluation.bdrate import RateCurve
-from tcodec.evaluation.metrics import measure
+from tcodec.evaluation.metrics import BD_RANGES, measure
 from tcodec.evaluation.samples import Sample
 
 PSNR_RANGE = (29.0, 43.0)
@@ -26,6 +26,7 @@ class Ladder:
 
     Every image gets those in `core`. The ones `below` and `above` are added, nearest first, while
     the image's curve stops more than `slack` decibels short of PSNR_RANGE or has too few points.
+    For a metric in BD_RANGES they are also added until the curve covers that range.
     """
 
     unit: str
@@ -135,14 +136,14 @@ def sweep(codec: Codec, sample: Sample, metrics: Collection[str] = ()) -> Curve:
     ladder = codec.ladder(sample)
     points: list[Point] = []
 
-    def add(setting: float) -> None:
+    def add(setting: float, wanted: Collection[str] = metrics) -> None:
         try:
-            points.append(measure_point(codec, sample, setting, {"psnr", *metrics}))
+            points.append(measure_point(codec, sample, setting, {"psnr", *wanted}))
         except TargetError:
             return  # On a small image, a low rate may be less than the header.
 
-    def reach() -> tuple[float, float]:
-        scores = [point.scores["psnr"] for point in points]
+    def reach(metric: str = "psnr") -> tuple[float, float]:
+        scores = [point.scores[metric] for point in points if metric in point.scores]
         return min(scores, default=math.inf), max(scores, default=-math.inf)
 
     for setting in ladder.core:
@@ -158,4 +159,10 @@ def sweep(codec: Codec, sample: Sample, metrics: Collection[str] = ()) -> Curve:
             add((above or below).pop(0))
         else:
             break
+    for metric, (low, high) in BD_RANGES.items():
+        if any(metric in point.scores for point in points):
+            while below and reach(metric)[0] > low:
+                add(below.pop(0), [metric])
+            while above and reach(metric)[1] < high:
+                add(above.pop(0), [metric])
     return Curve(tuple(sorted(points, key=lambda point: point.setting)), smallest_file)

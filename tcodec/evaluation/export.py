@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from tcodec.evaluation.metrics import METRICS
+from tcodec.evaluation.metrics import IN_DECIBELS
 from tcodec.evaluation.results import Results
 from tcodec.evaluation.summary import Comparison, Speed
 
@@ -84,11 +84,12 @@ def _points(results: Results) -> Iterator[dict[str, Any]]:
                     "setting": point.setting,
                     "bytes": point.size,
                     "bits_per_pixel": 8 * point.size / image.area,
-                    **{f"{name.replace('-', '_')}_db": finite.get(name) for name in METRICS},
+                    **{f"{name.replace('-', '_')}_db": finite.get(name) for name in IN_DECIBELS},
                     "exact": "psnr" not in finite,
                     "encode_seconds": round(point.encode_seconds, 6),
                     "decode_seconds": round(point.decode_seconds, 6),
                     "reused": curve.reused,
+                    "ssimulacra2": finite.get("ssimulacra2"),
                 }
 
 

@@ -1,4 +1,4 @@
-"""PSNR, SSIM and MS-SSIM of a decoded image, all in decibels.
+"""The scores of a decoded image. PSNR, SSIM and MS-SSIM are in decibels.
 
 Arrays are height × width × channels. An image with alpha is composited over black and over white.
 """
@@ -8,25 +8,35 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
+from tcodec.evaluation import perceptual
 from tcodec.image.distortion import psnr
 from tcodec.image.layout import Layout
 
-METRICS = {"psnr": "PSNR", "ssim": "SSIM", "ms-ssim": "MS-SSIM"}
+METRICS = {"psnr": "PSNR", "ssim": "SSIM", "ms-ssim": "MS-SSIM", "ssimulacra2": "SSIMULACRA 2"}
+IN_DECIBELS = ("psnr", "ssim", "ms-ssim")
+# The scores to which a BD-rate is confined, for the metrics that have such a range.
+BD_RANGES = {"ssimulacra2": perceptual.SSIMULACRA2_RANGE}
 
 _TAPS = 11
 _SIGMA = 1.5
 _SCALE_WEIGHTS = (0.0448, 0.2856, 0.3001, 0.2363, 0.1333)
 _MIN_SIDE = {"psnr": 1, "ssim": _TAPS, "ms-ssim": (_TAPS - 1) * 16 + 1}
+_PERCEPTUAL = {"ssimulacra2": perceptual.ssimulacra2, "butteraugli": perceptual.butteraugli}
+_MIN_SIDE |= dict.fromkeys(_PERCEPTUAL, 8)
 # Outputs per matrix product. More wastes products on zeros; fewer spends the time in Python.
 _BLOCK = 32
 
 
 def measure(
-    original: np.ndarray, decoded: np.ndarray, layout: Layout, metrics: Collection[str] = METRICS
+    original: np.ndarray,
+    decoded: np.ndarray,
+    layout: Layout,
+    metrics: Collection[str] = IN_DECIBELS,
 ) -> dict[str, float]:
-    """The metrics asked for, less those for which the image is too small.
+    """The metrics asked for, less those for which the image is too small or too deep.
 
     SSIM and MS-SSIM are Wang's, averaged over the channels and given as −10·log10(1 − x).
+    By every metric, an exact decoding scores infinity.
     """
     side = min(layout.width, layout.height)
     wanted = [name for name in metrics if side >= _MIN_SIDE[name]]
@@ -39,6 +49,10 @@ def measure(
         for name, loss in zip(("ssim", "ms-ssim"), losses, strict=False):
             if name in wanted:
                 scores[name] = -10 * math.log10(loss) if loss > 0 else math.inf
+    for name, metric in _PERCEPTUAL.items():
+        if name in wanted and layout.bits == 8:
+            exact = np.array_equal(original, decoded)
+            scores[name] = math.inf if exact else metric(original, decoded, layout)
     return scores
 
 

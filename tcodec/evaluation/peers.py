@@ -1,6 +1,7 @@
 """The codecs that tcodec is measured against, all through Pillow and on one thread."""
 
 import io
+import math
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -164,6 +165,24 @@ class DefaultAvif(Avif):
         return {"quality": setting, "max_threads": 1}
 
 
+class PerceptualAvif(Avif):
+    """AVIF with libaom's tune for image quality, which was fitted to SSIMULACRA 2."""
+
+    @property
+    def variant(self) -> str:
+        return "tune=iq"
+
+    @property
+    def metrics(self) -> tuple[str, ...]:
+        return ("ssimulacra2",)
+
+    def ladder(self, sample: Sample) -> Ladder:
+        return Ladder("quality", (32, 44, 56, 68, 80, 90), (20, 8), (95, 99), slack=math.inf)
+
+    def options(self, sample: Sample, setting: Any) -> dict[str, Any]:
+        return super().options(sample, setting) | {"advanced": {"tune": "iq"}}
+
+
 class Jpeg2000(Peer):
     """The setting is a rate in bits per pixel."""
 
@@ -236,7 +255,8 @@ def choose_peers(names: Collection[str] = (), avif_speeds: Collection[int] = (6,
     for name, peer in PEERS.items():
         if name in names or (not names and peer.installed()):
             if peer is Avif:
-                peers += [*map(Avif, sorted(set(avif_speeds), reverse=True)), DefaultAvif()]
+                peers += map(Avif, sorted(set(avif_speeds), reverse=True))
+                peers += [DefaultAvif(), PerceptualAvif()]
             else:
                 peers.append(peer())
     return peers

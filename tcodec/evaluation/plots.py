@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tcodec.evaluation.curves import Codec
-from tcodec.evaluation.metrics import METRICS
+from tcodec.evaluation.metrics import IN_DECIBELS, METRICS
 from tcodec.evaluation.page import new_figure
 from tcodec.evaluation.results import ImageResult, Results
 
@@ -87,7 +87,7 @@ def _label(axes: "Axes", metric: str) -> None:
     axes.xaxis.set_major_locator(ticker.LogLocator(subs=steps))
     axes.xaxis.set_major_formatter("{x:g}")
     axes.xaxis.set_minor_locator(ticker.NullLocator())
-    axes.set(xlabel="Bits per pixel", ylabel=f"{METRICS[metric]}, dB")
+    axes.set(xlabel="Bits per pixel", ylabel=METRICS[metric] + ", dB" * (metric in IN_DECIBELS))
     axes.grid(color="#e4e4e4")
     axes.spines[["top", "right"]].set_visible(False)
     axes.legend(frameon=False, fontsize=8.5, loc="best")

@@ -9,6 +9,7 @@ from tcodec.evaluation import export, page, tables
 from tcodec.evaluation.crops import Crop, equal_size_crops
 from tcodec.evaluation.metrics import METRICS
 from tcodec.evaluation.peers import one_thread
+from tcodec.evaluation.perceptual import SSIMULACRA2_MOST_PIXELS, SSIMULACRA2_RANGE
 from tcodec.evaluation.plots import rate_distortion
 from tcodec.evaluation.results import ImageResult, Results
 from tcodec.evaluation.summary import Comparison, Speed
@@ -65,7 +66,9 @@ def _curves(results: Results) -> Iterator[page.Html]:
     yield page.paragraph(
         "Up and to the left is better. The curves join the geometric mean of the images' rates "
         "and the mean of their scores. SSIM needs 11 pixels a side and MS-SSIM 161; both are "
-        "given as −10·log10(1 − x). Images with alpha are composited over black and over white."
+        "given as −10·log10(1 − x). Images with alpha are composited over black and over white. "
+        "SSIMULACRA 2 needs 8-bit samples, and scores only the central "
+        f"{SSIMULACRA2_MOST_PIXELS / 1e6:g} megapixels of a larger image."
     )
 
 
@@ -77,6 +80,8 @@ def _bd_rates(results: Results, comparisons: Sequence[Comparison]) -> Iterator[p
     yield page.paragraph(
         "The mean difference in size at equal quality: below zero, the codec's files are smaller. "
         "It is taken for each image over the range that both curves cover, and then averaged. "
+        f"For SSIMULACRA 2 that range lies within {SSIMULACRA2_RANGE[0]:g} to "
+        f"{SSIMULACRA2_RANGE[1]:g}. "
         "A figure that rests on fewer than all images says on how many."
     )
     yield page.table(*tables.bd_rate_table(results, comparisons))

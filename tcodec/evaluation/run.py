@@ -11,6 +11,7 @@ from tcodec.evaluation.cache import cached_sweep
 from tcodec.evaluation.curves import Codec, sweep
 from tcodec.evaluation.metrics import METRICS
 from tcodec.evaluation.peers import choose_peers, one_thread
+from tcodec.evaluation.perceptual import require_ssimulacra2
 from tcodec.evaluation.results import ImageResult, Problem, Results, Setup
 from tcodec.evaluation.samples import Sample
 from tcodec.evaluation.subject import tunings
@@ -41,6 +42,8 @@ class Evaluation:
     def __init__(self, folder: Path, settings: EvalSettings, cache: Path) -> None:
         self._folder, self._settings, self._cache = folder, settings, cache
         self._metrics = tuple(name for name in METRICS if name in settings.metrics)
+        if "ssimulacra2" in self._metrics:
+            require_ssimulacra2()
         self._subjects = self._needed(
             [
                 subject

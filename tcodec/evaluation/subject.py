@@ -88,5 +88,5 @@ def tunings(dictionary: Dictionary, effort: int, tune: Tune | None) -> list[Subj
         return [Subject(dictionary, effort, tune or "psnr")]
     return [
         Subject(dictionary, effort, "psnr", ("psnr",)),
-        Subject(dictionary, effort, LossySettings.tune, ("ssim", "ms-ssim")),
+        Subject(dictionary, effort, LossySettings.tune, ("ssim", "ms-ssim", "ssimulacra2")),
     ]

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from statistics import fmean
 
-from tcodec.evaluation.bdrate import RateCurve, bd_rate
+from tcodec.evaluation.bdrate import ALL_SCORES, RateCurve, bd_rate
 from tcodec.evaluation.curves import Codec
+from tcodec.evaluation.metrics import BD_RANGES
 from tcodec.evaluation.results import Results
 
 BEST_PEER = "best peer"
@@ -69,10 +70,13 @@ def _compare(results: Results, metric: str, net: bool) -> Iterator[Comparison]:
         }
         for codec in codecs
     }
+    within = BD_RANGES.get(metric, ALL_SCORES)
 
     def versus(codec: Codec, anchor: Codec) -> Comparison:
         shared = [name for name in rates[codec] if name in rates[anchor]]
-        figures = {name: bd_rate(rates[anchor][name], rates[codec][name]) for name in shared}
+        figures = {
+            name: bd_rate(rates[anchor][name], rates[codec][name], within) for name in shared
+        }
         known = {name: figure for name, figure in figures.items() if figure is not None}
         return Comparison(codec.name, anchor.name, metric, net, known)
 

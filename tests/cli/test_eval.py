@@ -76,7 +76,28 @@ def test_each_metric_judges_the_tunings_meant_for_it(results):
         for row in results["bd_rates"]
         if row["codec"].startswith("tcodec photo") and row["against"] == "AVIF speed 6"
     }
-    assert counts == {"psnr": 2, "ssim": 2, "ms-ssim": 1}
+    assert counts == {"psnr": 2, "ssim": 2, "ms-ssim": 1, "ssimulacra2": 2}
+
+
+def test_ssimulacra2_judges_avif_tuned_for_it_over_the_whole_range(results):
+    scores = {}
+    for point in results["points"]:
+        if point["ssimulacra2"] is not None and point["image"] == MARKUP:
+            scores.setdefault(point["variant"], []).append(point["ssimulacra2"])
+    assert scores.keys() == {"tune=visual", "tune=iq", ""}
+    for variant in ("tune=visual", "tune=iq"):
+        assert min(scores[variant]) <= 50 and max(scores[variant]) >= 88
+
+
+def test_without_ssimulacra2_the_other_metrics_go_on(tmp_path, capsys, monkeypatch):
+    monkeypatch.setitem(sys.modules, "ssimulacra2", None)
+    options = ["--peer", "jpeg", "--peers-only", "--crops", "0"]
+    point = evaluate(tmp_path, {"a.png": SMALL}, *options)["points"][0]
+    assert point["ssim_db"] and point["ssimulacra2"] is None
+    assert "SSIMULACRA 2 is left out" in capsys.readouterr().err
+    asked = ["eval", str(tmp_path / "in"), "-o", str(tmp_path / "out"), "--metric", "ssimulacra2"]
+    assert run(asked) != 0
+    assert "[eval] extra" in capsys.readouterr().err
 
 
 def test_an_unreadable_file_is_listed_and_the_rest_goes_on(whole, results):
@@ -94,7 +115,7 @@ def test_the_csv_has_every_point_and_no_formula(whole, results):
 def test_the_report_stands_alone_and_keeps_names_as_text(whole):
     page = Page(whole / "report.html")
     sources = [attributes["src"] for tag, attributes in page.tags if tag == "img"]
-    assert len(sources) == 3 + 2 * 4  # the plots; then twice the original and three codecs
+    assert len(sources) == 4 + 2 * 4  # the plots; then twice the original and three codecs
     assert all(source.startswith("data:image/png") for source in sources)
     assert MARKUP in page.texts
     assert not {"b", "script", "link"} & {tag for tag, _ in page.tags}

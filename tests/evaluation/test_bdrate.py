@@ -38,3 +38,11 @@ def test_curves_that_are_apart_or_too_short_have_no_bd_rate():
     assert bd_rate(RateCurve(POINTS), apart) is None
     assert bd_rate(RateCurve(POINTS), RateCurve(POINTS[:3])) is None
     assert bd_rate(RateCurve([]), RateCurve(POINTS)) is None
+
+
+def test_a_range_confines_the_mean():
+    scores = range(0, 101, 10)
+    anchor = RateCurve((2 ** (score / 10), score) for score in scores)
+    test = RateCurve((2 ** (score / 5), score) for score in scores)
+    assert bd_rate(anchor, test, (10, 30)) == pytest.approx(300)
+    assert bd_rate(anchor, test, (100, 120)) is None

@@ -94,6 +94,7 @@ def test_peers_are_chosen_by_name_and_avif_by_speed():
         ("AVIF speed 6", "psnr"),
         ("AVIF speed 2", "psnr"),
         ("AVIF speed 6", "ssim"),
+        ("AVIF speed 6", "ssimulacra2"),
     ]
     with pytest.raises(OptionError, match="choose from jpeg"):
         choose_peers(["heic"])
