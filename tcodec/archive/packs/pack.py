@@ -16,6 +16,8 @@ from tcodec.pipeline import decoder
 from tcodec.pipeline.options import thread_count
 
 _NAMES_AT_ONCE = 4096
+# Fetching fewer small images takes about as long as starting a thread.
+_LEAST_OVERLAPPED = 32
 _NAME = str | os.PathLike
 
 
@@ -106,19 +108,14 @@ class Pack:
             raise OptionError(f"batch takes a list of numbers or names. Give [{keys!r}].")
         count = len(self)
         wanted = [key if isinstance(key, _NAME) else _number(key, count) for key in keys]
-        numbered = self._shards.images(key for key in wanted if isinstance(key, int))
-        stored = [numbered[key] if isinstance(key, int) else self._fetch(key) for key in wanted]
-        pictures = [data for _, data in stored if images.is_picture(data)]
-        try:
-            decoded = iter(decoder.decode_batch(pictures, self._shards.dictionary))
-        except TcodecError:  # one by one, which names the member
-            return [self._decode(*each) for each in stored]
-        if len(pictures) == len(stored):
-            return list(decoded)
-        with ThreadPoolExecutor(thread_count(None)) as pool:  # stacks, and other formats
-            others = [each for each in stored if not images.is_picture(each[1])]
-            rest = pool.map(lambda each: self._decode(*each), others)
-            return [next(decoded if images.is_picture(data) else rest) for _, data in stored]
+        if len(wanted) < _LEAST_OVERLAPPED or thread_count(None) == 1:
+            return self._decode_all(self._fetch_all(wanted))
+        # Fetching uses one core. The others decode the first quarter meanwhile.
+        first = len(wanted) // 4
+        with ThreadPoolExecutor(1) as pool:
+            head = pool.submit(self._decode_all, self._fetch_all(wanted[:first]))
+            rest = self._decode_all(self._fetch_all(wanted[first:]))
+            return head.result() + rest
 
     def read(self, name: str) -> bytes:
         """The stored bytes of any file: a .tpd file if it was encoded, and otherwise its own."""
@@ -136,6 +133,23 @@ class Pack:
             way_out = ". It is a file of another type: use read()" if member else ""
             raise KeyError(f"{self._shards.path} holds no image {key!r}{way_out}")
         return member, data
+
+    def _fetch_all(self, wanted: Sequence[Any]) -> list[tuple[Member, bytes]]:
+        numbered = self._shards.images(key for key in wanted if isinstance(key, int))
+        return [numbered[key] if isinstance(key, int) else self._fetch(key) for key in wanted]
+
+    def _decode_all(self, stored: list[tuple[Member, bytes]]) -> list[np.ndarray]:
+        pictures = [data for _, data in stored if images.is_picture(data)]
+        try:
+            decoded = iter(decoder.decode_batch(pictures, self._shards.dictionary))
+        except TcodecError:  # one by one, which names the member
+            return [self._decode(*each) for each in stored]
+        if len(pictures) == len(stored):
+            return list(decoded)
+        with ThreadPoolExecutor(thread_count(None)) as pool:  # stacks, and other formats
+            others = [each for each in stored if not images.is_picture(each[1])]
+            rest = pool.map(lambda each: self._decode(*each), others)
+            return [next(decoded if images.is_picture(data) else rest) for _, data in stored]
 
     def _decode(self, member: Member, data: bytes) -> np.ndarray:
         try:
