@@ -76,7 +76,7 @@ def make_example(
     steps = [nearest_step(step_index(quality, transform))] * transform.planes
     quantisation = Quantisation(steps)
     if visual:
-        quantisation = perceptual.visual_quantisation(sources.samples, steps, perceptual.TUNE)
+        quantisation = perceptual.visual_quantisation(sources.samples, steps, quality, perceptual.TUNE)
     return Example(sources, quantisation, references._replace(form=transform.form))
 
 

@@ -33,6 +33,7 @@ class Plan:
     compact: bool = False  # whether the largest arrays stay as they are, to take no room
     joint_alpha: bool = False  # whether lossy alpha and its colours get a filter of their own
     filter_steps: float = 80  # for each megapixel
+    filter_pace: float = 1
     filter_density: float = 1  # the share of the colour filter's inputs that keep their weights
 
 
@@ -69,7 +70,7 @@ class _SizeLearner:
         trust = _MIXED_TRUST if mixed else _TRUST * plan.cautious
         self.predictors = Predictors(arrays, trust, mixed, both_factors=not plan.compact)
         self.rotations = (
-            None if plan.compact and area > 16 else Rotations(arrays, not plan.cautious)
+            None if plan.compact and area > 16 else Rotations(arrays, not (plan.cautious or plan.compact))
         )
         self.expectations = {
             kind: Expectations(under(arrays, name), fit_band=not plan.compact or area <= 64)
@@ -167,7 +168,7 @@ class Learner:
             partial(
                 self.filters[planes].update,
                 int(np.ceil(steps[planes])),
-                stage.pace,
+                stage.pace * self.plan.filter_pace,
                 density=density if planes > 1 else 1,
             )
             for planes in sorted(steps, reverse=True)

@@ -22,7 +22,9 @@ from tcodec.training.format import (
 from tcodec.training.optimisers import Adam, Soap
 from tcodec.training.trace import Coded
 
-_CROP, _CROPS = 16, 20  # the cells of a crop's side, without the halo; crops in a batch
+# The cells of a crop's side, without the halo, and the crops in a batch. A deep filter takes larger
+# crops, since it would spend most of its time on the halo of small ones.
+_BATCH, _DEEP_BATCH, _DEEP_HALO = (16, 20), (32, 4), 3
 _KEPT_CELLS = 8_000_000
 _RATE = 0.005
 _CHANNELS_PER_PLANE = 6
@@ -44,6 +46,26 @@ def random_filter(
     return arrays
 
 
+def deep_filter(planes: int, layers: int, channels: int, random: np.random.Generator) -> Arrays:
+    """Of 3×3 layers. The middle ones start near the identity, so that gradients reach the first."""
+    arrays = random_filter(planes, [(3, channels)] * layers, random)
+    for i in range(1, layers - 1):
+        weights = 0.4 * arrays[f"{i}/weights"]
+        weights[np.arange(channels), 1, 1, np.arange(channels)] += 0.78 * FILTER_WEIGHT_ONE
+        arrays[f"{i}/weights"] = weights.astype(np.int16)
+    return arrays
+
+
+def luma_part(arrays: Arrays) -> Arrays:
+    """A filter for one plane: a colour filter without its chroma inputs and outputs."""
+    last = len(arrays) // 2 - 1
+    return arrays | {
+        "0/weights": arrays["0/weights"][..., [*range(_CHANNELS_PER_PLANE), -2, -1]],
+        f"{last}/weights": arrays[f"{last}/weights"][:4],
+        f"{last}/bias": arrays[f"{last}/bias"][:4],
+    }
+
+
 def with_leading_plane(arrays: Arrays) -> Arrays:
     """The same filter for one more plane, which it neither reads nor changes yet."""
     last = len(arrays) // 2 - 1
@@ -63,6 +85,7 @@ class Restoration:
         self.biases = [from_fixed(arrays[f"{i}/bias"], ACTIVATION_ONE) for i in layers]
         self.optimisers = [*map(Soap, self.weights), *map(Adam, self.biases)]
         self.halo = (sum(self.sides) - len(layers)) // 2
+        self.crop, self.crops = _DEEP_BATCH if self.halo >= _DEEP_HALO else _BATCH
         self.pictures: deque[tuple[np.ndarray, np.ndarray]] = deque()
 
     def arrays(self) -> Arrays:
@@ -98,9 +121,9 @@ class Restoration:
             self.pictures.popleft()
             sizes = sizes[1:]
         pictures = list(self.pictures)
-        sample = [pictures[i] for i in random.integers(len(pictures), size=_CROPS)]
+        sample = [pictures[i] for i in random.integers(len(pictures), size=self.crops)]
         pruned = self._least_useful(self._batch(sample, random)[0], density) if density < 1 else []
-        for chosen in random.choice(len(sizes), (steps, _CROPS), p=sizes / sizes.sum()):
+        for chosen in random.choice(len(sizes), (steps, self.crops), p=sizes / sizes.sum()):
             gradients = self.gradients(*self._batch([pictures[i] for i in chosen], random))
             for optimiser, gradient in zip(self.optimisers, gradients, strict=True):
                 optimiser.step(gradient, _RATE * pace)
@@ -122,13 +145,13 @@ class Restoration:
     ) -> tuple[np.ndarray, ...]:
         span = 2 * self.halo
         inputs, wanted, mask = (
-            np.zeros((len(pictures), _CROP + span, _CROP + span, channels), np.float32)
+            np.zeros((len(pictures), self.crop + span, self.crop + span, channels), np.float32)
             for channels in (pictures[0][0].shape[2], pictures[0][1].shape[2], 1)
         )
         for i, (shares, (seen, errors)) in enumerate(
-            zip(random.random((_CROPS, 2)), pictures, strict=True)
+            zip(random.random((self.crops, 2)), pictures, strict=True)
         ):
-            rows, columns = min(_CROP, errors.shape[0]), min(_CROP, errors.shape[1])
+            rows, columns = min(self.crop, errors.shape[0]), min(self.crop, errors.shape[1])
             y = int(shares[0] * (errors.shape[0] - rows + 1))
             x = int(shares[1] * (errors.shape[1] - columns + 1))
             inputs[i, : rows + span, : columns + span] = seen[y:, x:][

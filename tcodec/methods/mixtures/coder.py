@@ -75,7 +75,7 @@ def encode(
         sources = transform.to_planes(pixels[box.slices])
         quantisation = Quantisation(steps)
         if visual:
-            quantisation = perceptual.visual_quantisation(sources.samples, steps, perceptual.TUNE)
+            quantisation = perceptual.visual_quantisation(sources.samples, steps, settings.quality, perceptual.TUNE)
         placed = shared._replace(left=box.left, top=box.top)
         with naming_faults(dictionary):
             return encode_tile(dictionary, sources, quantisation, effort, placed)

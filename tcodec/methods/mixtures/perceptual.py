@@ -19,9 +19,9 @@ _LEVEL = 16  # one of 255 levels, in a grey plane's units
 class VisualTune:
     """Fitted to SSIMULACRA 2 and butteraugli on photographs that training held out."""
 
-    luma: float = 0  # these three are added to the step index
-    red: float = 34
-    blue: float = 28
+    luma: float = -3  # these three are added to the step index
+    red: float = 31
+    blue: float = 25
     luma_tilt: int = 7
     chroma_tilt: int = 12
     masking: float = 0.52  # 1 would weigh error by the inverse of the local variance
@@ -30,13 +30,16 @@ class VisualTune:
 
 
 TUNE = VisualTune()
+# The highest qualities are for pictures that will be edited or measured, so nothing is given up.
+_FADING_QUALITIES = (84, 100)
 _USUAL_WEIGHT = 0.3  # a block of this weight keeps the plane's step
 
 
-def visual_quantisation(planes: np.ndarray, steps: list[int], tune: VisualTune) -> Quantisation:
+def visual_quantisation(planes: np.ndarray, steps: list[int], quality: float, tune: VisualTune) -> Quantisation:
     """`steps` are those of the tune for PSNR. Colour planes must be luma and colour differences."""
     first = 1 - len(planes) % 2
-    changes = [0.0] * first + [tune.luma, tune.red, tune.blue]
+    strength = float(np.interp(quality, _FADING_QUALITIES, (1, 0)))
+    changes = [0.0] * first + [tune.luma, strength * tune.red, strength * tune.blue]
     steps = [nearest_step(step + change) for step, change in zip(steps, changes, strict=False)]
     weights = _error_weights(planes[first] / np.float32(3**0.5 if len(planes) > 2 else 1), tune)
     quarters, blocks = (-16 * np.log2(w) / OFFSET_STRIDE for w in (weights, pool(weights, 2)))
@@ -47,8 +50,8 @@ def visual_quantisation(planes: np.ndarray, steps: list[int], tune: VisualTune) 
         steps,
         offsets.astype(np.int8),
         moves.astype(np.int8) if moves.any() else None,
-        tune.luma_tilt,
-        tune.chroma_tilt,
+        round(strength * tune.luma_tilt),
+        round(strength * tune.chroma_tilt),
     )
 
 
