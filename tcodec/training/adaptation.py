@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 
 import numpy as np
@@ -28,8 +28,10 @@ LEAST_SIZE = 10_000
 _FULL_WEIGHTS, _WEIGHTS_WITHOUT_BASE = 1_200_000, 2_500_000
 _WEIGHTS_SHARE = 0.6  # of a small size, if there are exemplars too
 _DESCRIPTION_BYTES = 600  # the name, the notes, and the exemplars' entries in the table of arrays
-_HIDDEN = 64
-_GENERAL_FILTER_DENSITY = 0.36  # costs 0.04 dB, and saves a tenth of the decoding time
+# Mixtures take decoding time. Where exemplars save less than this share, that time goes to a wider
+# context network and a filter that is not pruned instead.
+_GAIN_WORTH_THE_TIME, _WIDE_HIDDEN = 0.06, 64
+PRUNED_FILTER_DENSITY = 0.36  # costs 0.04 dB, and saves a tenth of the decoding time
 # Shares of the minutes.
 _CHOOSING, _REFINING, _MOST_STORING = 0.12, 0.07, 0.15
 _PIXELS_PER_STEP = 150_000  # for choosing and for refining, in a run that is not timed
@@ -73,7 +75,7 @@ class Adaptation:
             cautious=not self.general,
             compact=self.room < _FULL_WEIGHTS,
             joint_alpha=2 * sum(member.layout.alpha for member in members) > len(members),
-            filter_density=_GENERAL_FILTER_DENSITY if self.general else 1,
+            filter_density=PRUNED_FILTER_DENSITY,
         )
         return Run(collection, self.arrays, plan, self.budget)
 
@@ -82,7 +84,11 @@ class Adaptation:
     ) -> Arrays:
         """The dictionary's arrays, by the time that `time.monotonic()` reaches the deadline."""
         began = time.monotonic()
-        library = self._choose(run, threads)
+        library, gain = self._choose(run, threads)
+        if not self.general and gain < _GAIN_WORTH_THE_TIME:
+            run.plan = replace(run.plan, filter_density=1)
+            if not run.plan.compact:
+                run.arrays = widened(run.arrays, _WIDE_HIDDEN, np.random.default_rng(0))
         spare = 0.0
         if library and not self.budget.steps:
             # Choosing has shown whether this machine is slower than the constants assume.
@@ -103,15 +109,15 @@ class Adaptation:
         library = self._selector(run, weights, _REFINING, threads).refine(library)
         return weights | library.stored(weights, left, threads)
 
-    def _choose(self, run: Run, threads: int) -> Library | None:
+    def _choose(self, run: Run, threads: int) -> tuple[Library | None, float]:
         if self.general or not self.contents.exemplars:
-            return None
+            return None, 0
         selector = self._selector(run, self.arrays, _CHOOSING, threads)
         most_pixels = _MOST_STORING * self.budget.seconds * threads / SECONDS_PER_STORED_PIXEL
         candidates = gather_candidates(
             run.collection.members, selector.dictionary, self.room - self.weights_room, most_pixels
         )
-        return selector.choose(candidates) if candidates else None
+        return selector.choose(candidates) if candidates else (None, 0)
 
     def _selector(self, run: Run, weights: Arrays, share: float, threads: int) -> Selector:
         pixels = share * self.budget.seconds * threads / SECONDS_PER_CODED_PIXEL
@@ -123,9 +129,9 @@ class Adaptation:
 def starting_arrays(start: Dictionary | None, random: np.random.Generator) -> Arrays:
     """The weights of `start` in the form that training takes. Its exemplars are left behind."""
     if start is None:
-        return widened(seed_arrays(random), _HIDDEN, random)
+        return seed_arrays(random)
     if start.kind == "grid":
         raise OptionError(f"{start.label} is an ADMM dictionary. Start from another.")
     check_model(start)
     arrays = {n: a for n, a in without_exemplars(start.arrays).items() if "lossless/" not in n}
-    return widened(to_mixtures(arrays) if start.kind == "patches" else arrays, _HIDDEN, random)
+    return to_mixtures(arrays) if start.kind == "patches" else arrays

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from tcodec.image.layout import Layout
-from tcodec.methods.mixtures import perceptual
 from tcodec.methods.mixtures.coder import repeating_share
+from tcodec.methods.mixtures.perceptual import COLLECTION_TUNE, VisualTune, visual_quantisation
 from tcodec.methods.patches.colour import LUMA_CHROMA, Transform, is_cmyk
 from tcodec.methods.patches.effort import EFFORTS
 from tcodec.methods.patches.steps import nearest_step, step_index
@@ -44,7 +44,8 @@ def draw_example(member: Member, library: Library | None, random: np.random.Gene
         pixels, part.layout, library.basis.angle if library else None, random
     )
     references = references._replace(left=part.left + across, top=part.top + down)
-    return make_example(pixels, transform, visual, draw_quality(random), references)
+    tune = COLLECTION_TUNE if visual else None
+    return make_example(pixels, transform, tune, draw_quality(random), references)
 
 
 def _repeats(pixels: np.ndarray, layout: Layout) -> bool:
@@ -70,13 +71,18 @@ def draw_quality(random: np.random.Generator) -> float:
 
 
 def make_example(
-    pixels: np.ndarray, transform: Transform, visual: bool, quality: float, references: References
+    pixels: np.ndarray,
+    transform: Transform,
+    tune: VisualTune | None,
+    quality: float,
+    references: References,
 ) -> Example:
+    """Without a `tune`, it is for PSNR."""
     sources = transform.to_planes(pixels)
     steps = [nearest_step(step_index(quality, transform))] * transform.planes
     quantisation = Quantisation(steps)
-    if visual:
-        quantisation = perceptual.visual_quantisation(sources.samples, steps, quality, perceptual.TUNE)
+    if tune:
+        quantisation = visual_quantisation(sources.samples, steps, quality, tune)
     return Example(sources, quantisation, references._replace(form=transform.form))
 
 

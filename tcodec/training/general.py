@@ -7,6 +7,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from tcodec.image.layout import Layout
+from tcodec.methods.mixtures.perceptual import TUNE
 from tcodec.methods.patches.tile import References
 from tcodec.native import patches
 from tcodec.training.examples import draw_corner, draw_quality, draw_transform, make_example
@@ -33,7 +34,9 @@ def draw_general_example(
         earlier = _earlier_frame(pixels, random)
         frame = patches.Reference(earlier, layout, transform.to_bytes())
         references = References(previous_frame=frame)
-    return make_example(pixels, transform, visual, draw_quality(random), references)
+    return make_example(
+        pixels, transform, TUNE if visual else None, draw_quality(random), references
+    )
 
 
 def _crop(pixels: np.ndarray, side: int, random: np.random.Generator) -> np.ndarray:

@@ -28,12 +28,12 @@ _FEWEST_PATCHES = 16  # of one kind in a round, for its level model to be refitt
 class Plan:
     """What a run trains, and how."""
 
-    search: Effort = EFFORTS[5]
+    search: Effort = EFFORTS[4]
     cautious: bool = True  # whether it adapts a trained dictionary to a collection
     compact: bool = False  # whether the largest arrays stay as they are, to take no room
     joint_alpha: bool = False  # whether lossy alpha and its colours get a filter of their own
     filter_steps: float = 80  # for each megapixel
-    filter_pace: float = 1
+    deep_filter_pace: float = 0.14
     filter_density: float = 1  # the share of the colour filter's inputs that keep their weights
 
 
@@ -70,7 +70,9 @@ class _SizeLearner:
         trust = _MIXED_TRUST if mixed else _TRUST * plan.cautious
         self.predictors = Predictors(arrays, trust, mixed, both_factors=not plan.compact)
         self.rotations = (
-            None if plan.compact and area > 16 else Rotations(arrays, not (plan.cautious or plan.compact))
+            None
+            if plan.compact and area > 16
+            else Rotations(arrays, not (plan.cautious or plan.compact))
         )
         self.expectations = {
             kind: Expectations(under(arrays, name), fit_band=not plan.compact or area <= 64)
@@ -168,8 +170,8 @@ class Learner:
             partial(
                 self.filters[planes].update,
                 int(np.ceil(steps[planes])),
-                stage.pace * self.plan.filter_pace,
-                density=density if planes > 1 else 1,
+                stage.pace * (self.plan.deep_filter_pace if self.filters[planes].is_deep else 1),
+                density=density if planes > 1 and not self.filters[planes].is_deep else 1,
             )
             for planes in sorted(steps, reverse=True)
             if steps[planes] and self.filters[planes].pictures

@@ -85,7 +85,8 @@ class Restoration:
         self.biases = [from_fixed(arrays[f"{i}/bias"], ACTIVATION_ONE) for i in layers]
         self.optimisers = [*map(Soap, self.weights), *map(Adam, self.biases)]
         self.halo = (sum(self.sides) - len(layers)) // 2
-        self.crop, self.crops = _DEEP_BATCH if self.halo >= _DEEP_HALO else _BATCH
+        self.is_deep = self.halo >= _DEEP_HALO
+        self.crop, self.crops = _DEEP_BATCH if self.is_deep else _BATCH
         self.pictures: deque[tuple[np.ndarray, np.ndarray]] = deque()
 
     def arrays(self) -> Arrays:

@@ -21,7 +21,7 @@ from tcodec.training.library import Library
 from tcodec.training.trace import Coded, code_example
 
 SECONDS_PER_CODED_PIXEL = 2e-6
-_SEARCH = EFFORTS[3]
+_SEARCH = EFFORTS[2]._replace(tracks=20, columns=10, least_recipe_bits=16)
 _QUALITIES = (25, 60)
 _PART_SIDE = 512
 # Exemplars must pay for their bytes within this many images, and save at least this share.
@@ -36,8 +36,8 @@ class Selector:
     pixels: float  # about how many each step may code
     threads: int
 
-    def choose(self, candidates: Library) -> Library | None:
-        """The most used candidates, as many as pay."""
+    def choose(self, candidates: Library) -> tuple[Library | None, float]:
+        """The most used candidates, as many as pay, and the share of the bytes that they save."""
         usage = np.zeros(len(candidates))
         for coded in self._code_members(candidates, 0.4 * self.pixels, _QUALITIES[1]):
             _, _, _, sides, _, references, _, _, weights = coded.atoms().T
@@ -51,9 +51,10 @@ class Selector:
         saved = costs[0, 0] - costs[:, 0]
         profits = saved * _IMAGES_TO_PAY - [sum(ranked.sizes[:count]) for count in counts]
         best = int(profits.argmax())
-        if saved[best] <= _LEAST_GAIN * costs[0, 1]:
-            return None
-        return ranked if counts[best] == len(ranked) else ranked.subset(range(counts[best]))
+        gain = float(saved[best] / costs[0, 1])
+        if gain <= _LEAST_GAIN:
+            return None, 0
+        return ranked if counts[best] == len(ranked) else ranked.subset(range(counts[best])), gain
 
     def refine(self, library: Library) -> Library:
         """One step towards the exemplars that would predict the collection best, if it helps.
@@ -84,7 +85,7 @@ class Selector:
         if part.layout.channels > 2:
             transform = replace(transform, angle=angle)
         placed = references._replace(left=part.left, top=part.top)
-        example = make_example(part.pixels, transform, False, quality, placed)
+        example = make_example(part.pixels, transform, None, quality, placed)
         return code_example(self.dictionary, example, _SEARCH)
 
     def _code_members(self, library: Library, pixels: float, quality: float) -> list[Coded]:

@@ -81,7 +81,7 @@ class TileAligner {
   }
 
  private:
-  static constexpr float SHIFTS_IN_ALL = 26000;
+  static constexpr float SHIFTS_IN_ALL = 16000;
   static constexpr int MOST_REACH = 14;
 
   int left_, top_, width_, height_, reach_;

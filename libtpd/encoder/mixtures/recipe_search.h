@@ -157,12 +157,19 @@ class RecipeSearch {
     for (int i = 0; i < 9; i++) propose(atom.moved(i % 3 - 1, i / 3 - 1));
   }
 
+  bool is_chroma() const {
+    return state_.plane.role == FIRST_CHROMA || state_.plane.role == SECOND_CHROMA;
+  }
+
   void propose_from_lists() {
-    const Slot slot = SLOT_OF[state_.plane.role];
-    const bool chroma = slot == FIRST_CHROMA_SLOT || slot == SECOND_CHROMA_SLOT;
-    for (int i = 0; i < (chroma ? 12 : RECENT_ATOMS); i++) propose(sources_.recent->atoms[i]);
+    const bool chroma = is_chroma();
+    for (int i = 0; i < (chroma ? 8 : std::min(SIDE, RECENT_ATOMS)); i++)
+      propose(sources_.recent->atoms[i]);
     if (chroma) return;
-    for (const auto& track : state_.finder.tracks()) propose(track.here);
+    // A small patch can pay for few atoms, so it looks only at the likeliest.
+    const auto& tracks = state_.finder.tracks();
+    for (size_t i = 0; i < tracks.size() * SIDE / BLOCK || (i == 0 && !tracks.empty()); i++)
+      propose(tracks[i].here);
     constexpr int PART = std::min(SIDE, 16);
     const Place place = node_.around.place;
     for (int y = place.y; y < place.y + SIDE; y += PART)
@@ -202,7 +209,8 @@ class RecipeSearch {
         proposals_[scored].score = -target.distance(reader_.read(proposals_[scored].atom, spare));
     };
     score_distances();
-    for (int i = 0, count = rank(3); i < count; i++) propose_neighbours(proposals_[i].atom);
+    for (int i = 0, count = rank(SIDE == BLOCK ? 3 : 1); i < count; i++)
+      propose_neighbours(proposals_[i].atom);
     score_distances();
 
     // Of the nearest atoms, the best base is the one that is also cheap to name.
@@ -242,7 +250,7 @@ class RecipeSearch {
     const float fixed = subtract(picture) + bit_price_ * named.bits;
     const float left = RoughCost::of(residual_, AREA);
     offer(recipe, named.bits + changes[0], fixed + left + bit_price_ * changes[0]);
-    if (left < state_.effort.least_recipe_bits * bit_price_ || left > 1.6f * unmixed_rough) return;
+    if (left < state_.effort.least_recipe_bits * bit_price_ || left > 1.15f * unmixed_rough) return;
 
     FitPrices prices;
     Term terms[MOST_COLUMNS];
@@ -288,7 +296,8 @@ class RecipeSearch {
              state_.effort.recipe_share * prices_.costs(ORIGIN_HEAD)[origin]});
 
     for (int i = 0; i < base.count; i++) propose(base.atoms[i]);
-    for (int i = 0; i < std::min(base.count, 3); i++) propose_neighbours(base.atoms[i]);
+    for (int i = 0; i < std::min(base.count, SIDE == 8 ? 1 : 2); i++)
+      propose_neighbours(base.atoms[i]);
     const BandPassed<SIDE> passed(picture.rows()), rest(target, passed);
     W spare;
     for (int i = 0; i < proposed_; i++) {
@@ -298,7 +307,8 @@ class RecipeSearch {
       const auto [cross, energy] = passed.compare(rows, rest);
       proposals_[i].score = cross * cross / (energy + 1) * (cross < 0 ? 0.5f : 1);
     }
-    const int wanted = std::min(MOST_COLUMNS - count, state_.effort.columns * (SIDE + 16) / 48);
+    const int columns = state_.effort.columns * (SIDE + 16) / (is_chroma() ? 96 : 48);
+    const int wanted = std::min(MOST_COLUMNS - count, columns);
     Floats<AREA> spectrum;
     for (int i = 0, ranked = rank(wanted); i < ranked && proposals_[i].score > 0; i++) {
       const auto named = name(proposals_[i].atom, base, ORIGIN_HEAD);

@@ -99,7 +99,7 @@ class WindowIndex {
  private:
   static constexpr int CELL = SIDE / 4, APART = CELL / 2, KEYS = 1 << 16;
   static constexpr size_t MOST_ENTRIES = 2'000'000;  // 22 bytes each
-  static constexpr uint32_t MOST_COMPARED = 400;     // for each key that a query tries
+  static constexpr uint32_t MOST_COMPARED = 200;     // for each key that a query tries
   static constexpr int LEAST_CONTRAST = 56;          // a cell's mean distance from the mean
 
   struct Descriptor {

@@ -14,9 +14,9 @@ enum class Solver { MRNSD, MATCHING_PURSUIT, EXACT };
 // How hard the encoder looks; tcodec.methods.patches.effort explains each field.
 struct Effort {
   float lambda, predictor_bits, margin, basis_margin, split_bits, whole_bits, cheap_bits,
-      patch_bits, bank_bits, filter_gain, recipe_share, least_recipe_bits, local_limit,
-      local_weight;
-  int ranked, tries, second_tries, bank_tries, bank_limit, mrnsd_steps, tracks, columns, most_atoms;
+      patch_bits, bank_bits, filter_gain, recipe_share, least_recipe_bits, mixed_bar, unmixed_bar,
+      local_limit, local_weight;
+  int ranked, tries, bank_tries, bank_limit, mrnsd_steps, tracks, columns, most_atoms;
   Solver solver;
 };
 

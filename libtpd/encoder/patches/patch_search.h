@@ -204,7 +204,7 @@ class PatchSearch {
     // The leading coefficients in each basis, and each one's rough cost.
     constexpr int KINDS[] = {SEPARABLE, ROTATED, SECOND_ROTATED};
     const int length = model_.rotated, count = significant(residual_, AREA);
-    const int bases = 2 + (attempt < effort_.second_tries && model_.has_dense(SECOND_ROTATED));
+    const int bases = 2 + model_.has_dense(SECOND_ROTATED);
     alignas(32) float leading[3][MAX_ROTATED];
     alignas(32) int16_t whole[MAX_ROTATED];
     const float unit = std::sqrt(energy) / 16000;

@@ -187,12 +187,12 @@ class TreeSearch {
     const RecipeSearch<SIDE> search(state, node, analysis_.of(SIDE, true), target);
     const float unmixed = search.unmixed_rough + effort_.lambda * (search.unmixed_bits + 6);
     // The mixture comes first: once a patch is in the plane, its own samples look decoded.
-    if (search.best.rough < 1.1f * unmixed) {
+    if (search.best.rough < effort_.mixed_bar * unmixed) {
       const MixedNode<SIDE> mixed(tile_, *plane_, node, search.best.recipe);
       try_view(mixed.view(), search.best, target, best);
     }
-    if (best.cost == UNREACHABLE || search.best.rough > 0.35f * unmixed ||
-        best.cost > 0.6f * unmixed)
+    if (best.cost == UNREACHABLE || search.best.rough > effort_.unmixed_bar * unmixed ||
+        best.cost > 1.6f * effort_.unmixed_bar * unmixed)
       try_view(node.view(), {{}, search.unmixed_bits}, target, best);
   }
 
@@ -225,8 +225,9 @@ class TreeSearch {
     } else {
       const Costs split_bits(node.context, node.model.split, offsets_);
       const size_t start = plan_.size();
-      // The network cannot see that a busy square has a match, so it must not rule that out.
-      if (split_bits[0] - split_bits[1] > effort_.whole_bits && !finder_)
+      // The network cannot see that a busy square has a match, so it must be surer to rule that
+      // out.
+      if (split_bits[0] - split_bits[1] > effort_.whole_bits + (finder_ ? 2 : 0))
         return search_quarters(node, split_bits[1], UNREACHABLE);
       plan_.push_back(0);
       search_patch(node, whole);

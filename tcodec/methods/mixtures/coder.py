@@ -51,11 +51,13 @@ def encode(
     transform = transform_for(pixels, layout, dictionary, settings)
     steps, rate_factor = plane_steps(settings, transform)
     visual = settings.tune == "visual"
-    effort = effort_for(settings.effort, bool(references) or not (nested or is_bundled(dictionary)))
+    trained = not (nested or is_bundled(dictionary))
+    tune = perceptual.COLLECTION_TUNE if trained else perceptual.TUNE
+    has_exemplars = not nested and basis_of(dictionary) is not None
+    effort = effort_for(settings.effort, trained, has_exemplars or bool(references))
     effort = effort._replace(rate_weight=effort.rate_weight * rate_factor)
     header = transform.to_bytes()
     repeats = repeating_share(pixels, layout, transform) if effort.least_repeats < 1 else 0
-    has_exemplars = not nested and basis_of(dictionary) is not None
     shared = References(
         copies=repeats >= effort.least_repeats or has_exemplars,
         exemplars=dictionary if has_exemplars else None,
@@ -75,7 +77,9 @@ def encode(
         sources = transform.to_planes(pixels[box.slices])
         quantisation = Quantisation(steps)
         if visual:
-            quantisation = perceptual.visual_quantisation(sources.samples, steps, settings.quality, perceptual.TUNE)
+            quantisation = perceptual.visual_quantisation(
+                sources.samples, steps, settings.quality, tune
+            )
         placed = shared._replace(left=box.left, top=box.top)
         with naming_faults(dictionary):
             return encode_tile(dictionary, sources, quantisation, effort, placed)
@@ -108,10 +112,13 @@ def transform_for(
     return replace(transform, angle=basis.angle) if basis else transform
 
 
-def effort_for(level: int, expects_content: bool) -> Effort:
-    """A codec that expects certain content must take more care where it meets something else."""
+def effort_for(level: int, trained: bool, with_pictures: bool) -> Effort:
+    """`with_pictures` tells whether there are exemplars or a previous frame."""
     effort = EFFORTS[level]
-    return effort if expects_content else effort._replace(local_weight=0)
+    if with_pictures:  # most patches are then searched twice, with a mixture and without
+        return effort._replace(tries=(effort.tries + 2) // 3, margin=effort.margin / 2)
+    # A codec that expects certain content must take more care where it meets something else.
+    return effort if trained else effort._replace(local_weight=0)
 
 
 def repeating_share(pixels: np.ndarray, layout: Layout, transform: Transform) -> float:

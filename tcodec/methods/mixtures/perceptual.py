@@ -26,19 +26,24 @@ class VisualTune:
     chroma_tilt: int = 12
     masking: float = 0.52  # 1 would weigh error by the inverse of the local variance
     calm: float = 5.4  # a deviation, in levels, below which texture hides nothing
+    strength: float = 1  # a factor on the colour steps' changes and on the tilts
     darkness: float = 0.3  # octaves of step from black to white
 
 
 TUNE = VisualTune()
+# In a collection, the small things that differ between pictures matter, so less of them is given up.
+COLLECTION_TUNE = VisualTune(strength=0.15)
 # The highest qualities are for pictures that will be edited or measured, so nothing is given up.
 _FADING_QUALITIES = (84, 100)
 _USUAL_WEIGHT = 0.3  # a block of this weight keeps the plane's step
 
 
-def visual_quantisation(planes: np.ndarray, steps: list[int], quality: float, tune: VisualTune) -> Quantisation:
+def visual_quantisation(
+    planes: np.ndarray, steps: list[int], quality: float, tune: VisualTune
+) -> Quantisation:
     """`steps` are those of the tune for PSNR. Colour planes must be luma and colour differences."""
     first = 1 - len(planes) % 2
-    strength = float(np.interp(quality, _FADING_QUALITIES, (1, 0)))
+    strength = float(np.interp(quality, _FADING_QUALITIES, (tune.strength, 0)))
     changes = [0.0] * first + [tune.luma, strength * tune.red, strength * tune.blue]
     steps = [nearest_step(step + change) for step, change in zip(steps, changes, strict=False)]
     weights = _error_weights(planes[first] / np.float32(3**0.5 if len(planes) > 2 else 1), tune)

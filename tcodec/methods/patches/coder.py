@@ -7,7 +7,7 @@ from tcodec.dictionary import Dictionary
 from tcodec.image.layout import Box, Layout, LossySettings
 from tcodec.methods.lossless import coder as lossless
 from tcodec.methods.patches.colour import Transform
-from tcodec.methods.patches.effort import EFFORTS
+from tcodec.methods.patches.effort import METHOD_0_EFFORTS
 from tcodec.methods.patches.model import check_model
 from tcodec.methods.patches.planes import BLOCK
 from tcodec.methods.patches.steps import masking_offsets, plane_steps
@@ -28,7 +28,7 @@ def encode(
     check_model(dictionary)
     transform = Transform.fit(pixels, layout, settings.alpha_quality is not None)
     steps, rate_factor = plane_steps(settings, transform)
-    effort = EFFORTS[settings.effort]
+    effort = METHOD_0_EFFORTS[settings.effort]
     effort = effort._replace(rate_weight=effort.rate_weight * rate_factor, local_weight=0)
 
     def encode_box(box: Box) -> bytes:
