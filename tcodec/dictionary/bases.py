@@ -1,12 +1,12 @@
 """Which dictionaries can be a base: the bundled ones, since every installation has them."""
 
+from tcodec.dictionary import registry
 from tcodec.dictionary.dictionary import Dictionary
 from tcodec.dictionary.folder import list_folder
-from tcodec.dictionary.registry import BUNDLED
 
 
 def is_bundled(dictionary: Dictionary) -> bool:
-    return any(entry.digest == dictionary.digest for entry in list_folder(BUNDLED))
+    return any(entry.digest == dictionary.digest for entry in list_folder(registry.BUNDLED))
 
 
 def bundled_base(start: Dictionary) -> Dictionary | None:

@@ -17,6 +17,8 @@ from tcodec.errors import DictionaryError, MissingDictionaryError, OptionError, 
 from tcodec.files import try_lock
 
 BUNDLED = os.path.join(os.path.dirname(os.path.abspath(__file__)), "bundled")
+# Bundled names are reserved, but for those that an earlier release let users take.
+_UNRESERVED = ("photo-max",)
 
 _ID = re.compile(r"[0-9a-fA-F]{8}")
 _LABEL = re.compile(rf"({NAME})(?:@({VERSION}))?")
@@ -49,7 +51,8 @@ def resolve(spec: str | os.PathLike[str] | Dictionary) -> Dictionary:
         return find(bytes.fromhex(spec))
     if spec.endswith(SUFFIX) or not _LABEL.fullmatch(spec):
         return _from_file(spec)
-    if found := _named(spec):
+    found = _named(spec)
+    if found and not (_yields(found[0]) and os.path.isfile(spec)):
         return found[0].load()
     if os.path.isfile(spec):
         return load_file(spec)
@@ -61,7 +64,8 @@ def find(id: bytes) -> Dictionary:
     # Nothing can be added under a bundled ID, and finding the user's folder slows a first decode.
     for entry in list_folder(BUNDLED):
         if entry.id == id:
-            return entry.load()
+            # Its label would name the user's dictionary. Without one, it goes by its ID.
+            return _unlabelled(entry.load()) if is_hidden(entry) else entry.load()
     found = _matching(lambda entry: entry.id == id)
     if not found:
         raise _missing(id.hex())
@@ -103,7 +107,7 @@ def check_name(name: str) -> None:
             f"{name!r} cannot name a dictionary. Use up to 64 ASCII letters, digits, '_', '.' and "
             "'-', starting with a letter or digit, that do not read as an ID or a file name."
         )
-    if any(entry.name == name for entry in list_folder(BUNDLED)):
+    if name not in _UNRESERVED and any(entry.name == name for entry in list_folder(BUNDLED)):
         raise OptionError(f"The name {name} belongs to a bundled dictionary. Choose another.")
 
 
@@ -112,7 +116,8 @@ def add(dictionary: Dictionary, name: str) -> Dictionary:
     check_name(name)
     known = entries(fresh=True)
     _refuse_collision(dictionary, known)
-    version = 1 + max((entry.version for entry in known if entry.name == name), default=0)
+    versions = (entry.version for entry in known if entry.name == name and not is_bundled(entry))
+    version = 1 + max(versions, default=0)
     while not store(folders()[0], added := dictionary.renamed(name, version)):
         version += 1
     return added
@@ -136,7 +141,7 @@ def adopt(dictionary: Dictionary, name: str) -> tuple[Dictionary, bool]:
     keeps_label = (
         name == dictionary.name
         and re.fullmatch(VERSION, str(dictionary.version))
-        and all(entry.version != dictionary.version for entry in namesakes)
+        and all(e.version != dictionary.version or is_bundled(e) for e in namesakes)
     )
     if keeps_label and store(folders()[0], dictionary):
         return dictionary, True
@@ -212,6 +217,27 @@ def is_bundled(entry: Entry) -> bool:
     return os.path.dirname(entry.path) == BUNDLED
 
 
+def is_hidden(entry: Entry) -> bool:
+    """Whether it is bundled, and its name means the user's own dictionaries instead.
+
+    A copy of a bundled dictionary, such as an exported one, is not the user's own.
+    """
+    if not _yields(entry):
+        return False
+    bundled = {each.digest for each in list_folder(BUNDLED)}
+    return any(each.name == entry.name and each.digest not in bundled for each in entries())
+
+
+def _yields(entry: Entry) -> bool:
+    return entry.name in _UNRESERVED and is_bundled(entry)
+
+
+@lru_cache(maxsize=2)
+def _unlabelled(dictionary: Dictionary) -> Dictionary:
+    """Remembered, since each copy prepares its weights anew."""
+    return dictionary.renamed("", 0)
+
+
 def removable(spec: str) -> Entry:
     """The one file that `spec` means, if it is the user's to remove."""
     found = [entry for entry in locate(spec) if not is_bundled(entry)]
@@ -249,7 +275,7 @@ def _matching(wanted: Callable[[Entry], bool]) -> list[Entry]:
 def _named(spec: str) -> list[Entry]:
     name, _, version = spec.partition("@")
     found = _matching(lambda entry: entry.name == name and version in ("", str(entry.version)))
-    return sorted(found, key=lambda entry: -entry.version)
+    return sorted((e for e in found if not is_hidden(e)), key=lambda entry: -entry.version)
 
 
 def _from_file(path: str) -> Dictionary:
@@ -264,11 +290,14 @@ def _from_file(path: str) -> Dictionary:
 def _missing(wanted: str) -> MissingDictionaryError:
     known = entries()
     unreadable = ", ".join(entry.path for entry in known if not entry.digest)
-    versions = ", ".join(e.label for e in known if e.name == wanted.partition("@")[0])
+    namesakes = [entry for entry in known if entry.name == wanted.partition("@")[0]]
+    versions = ", ".join(entry.label for entry in namesakes if not is_hidden(entry))
+    hidden = ", ".join(entry.id.hex() for entry in namesakes if is_hidden(entry))
     return MissingDictionaryError(
         f"Dictionary {wanted} was not found in {', '.join(folders()[:-1])} or among the bundled "
         "ones. "
         + (f"There is only {versions}. " if versions else "")
+        + (f"For the bundled one of that name, give its ID, {hidden}. " if hidden else "")
         + (f"These files there cannot be read: {unreadable}. " if unreadable else "")
         + "Add it with `tcodec dict add FILE`, or list its folder in TCODEC_REGISTRY."
     )
