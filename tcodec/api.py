@@ -93,7 +93,8 @@ def encode(
         max_error: no sample of any channel moves further than this; 0 is lossless.
         dictionary: NAME, NAME@VERSION, an ID or a file. `lossless` and `max_error` use it only if
             it was trained with `lossless=True`.
-        embed_dictionary: put the dictionary in the file, so that it opens anywhere.
+        embed_dictionary: put the dictionary in the file, so that it opens anywhere. If it holds
+            training images, the file then shows them, and a warning says so.
         effort: 1 (fastest) to 9 (smallest).
         tune: spend the bytes on looks, or on PSNR.
         alpha_quality: 0 to 100. Without it, alpha is exact.
@@ -102,6 +103,7 @@ def encode(
         threads: the most to use; by default, one for each core. The bytes do not depend on it.
     """
     from tcodec.pipeline.conversion import write_content
+    from tcodec.pipeline.embedding import warn_of_embedding
     from tcodec.pipeline.memory_sources import content_of
 
     options = EncodeOptions(
@@ -118,6 +120,7 @@ def encode(
         strip=strip,
         threads=threads,
     )
+    warn_of_embedding(options)
     out = io.BytesIO()
     with content_of(image, axes, strip) as content:
         write_content(content, out, options)

@@ -14,12 +14,14 @@ from tcodec.archive.dictionaries import (
     warn_of_copy,
 )
 from tcodec.archive.storage import open_tree
+from tcodec.cli.exemplar_pictures import exemplar_pictures
 from tcodec.cli.folders import warn
 from tcodec.cli.streams import is_folder, json_option, printable
 from tcodec.dictionary import Dictionary, registry, to_bytes
 from tcodec.dictionary.file import SUFFIX
 from tcodec.dictionary.folder import file_stem
 from tcodec.dictionary.picture import banks, draw_atoms
+from tcodec.dictionary.privacy import exemplar_arrays
 from tcodec.errors import DictionaryError, OptionError
 from tcodec.files import write_atomically
 
@@ -50,6 +52,7 @@ def list_(as_json: bool) -> None:
             "bytes": os.path.getsize(entry.path),
             "bundled": registry.is_bundled(entry),
             "path": entry.path,
+            "hidden": registry.is_hidden(entry),
         }
         for entry in registry.entries()
     ]
@@ -60,6 +63,7 @@ def list_(as_json: bool) -> None:
     click.echo(f"{'NAME':{width}}  {'ID':10}  {'BYTES':>10}  PLACE")
     for row in rows:
         place = "bundled" if row["bundled"] else os.path.dirname(str(row["path"]))
+        place += "; yours has this name, so give the ID" if row["hidden"] else ""
         id = row["id"] or "unreadable"
         click.echo(printable(f"{row['label']:{width}}  {id:10}  {row['bytes']:>10,}  {place}"))
 
@@ -70,21 +74,26 @@ def list_(as_json: bool) -> None:
 @_force
 @json_option
 def show(spec: str, output: str | None, force: bool, as_json: bool) -> None:
-    """Check a dictionary, print its facts, and draw its atoms to a PNG file."""
+    """Check a dictionary, print its facts, and draw its exemplars and atoms to a PNG file."""
     dictionary = registry.resolve(spec)
-    found = banks(dictionary)
+    found, exemplars = banks(dictionary), exemplar_pictures(dictionary)
     picture = None
-    if found or output:
+    if found or exemplars or output:
         picture = _destination(output, f"{file_stem(dictionary)}-atoms.png")
         stream = io.BytesIO()
-        draw_atoms(dictionary).save(stream, "PNG")
+        draw_atoms(dictionary, exemplars).save(stream, "PNG")
         _write(picture, stream.getvalue(), force)
+    warn_of_copy(dictionary, warn)
+    held = exemplar_arrays(dictionary)
     facts = {
         "label": dictionary.label,
         "id": dictionary.id.hex(),
         "sha256": dictionary.digest.hex(),
         "kind": dictionary.kind,
+        "base": dictionary.base and dictionary.base.label,
         "bytes": len(to_bytes(dictionary)),
+        "exemplars": len(exemplars),
+        "exemplar_bytes": len(to_bytes(Dictionary(dictionary.kind, held))) if held else 0,
         "arrays": len(dictionary.arrays),
         "weights": sum(array.size for array in dictionary.arrays.values()),
         "banks": len(found),

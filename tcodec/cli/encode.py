@@ -8,6 +8,7 @@ import click
 from tcodec.cli import streams
 from tcodec.image.layout import Tune
 from tcodec.pipeline.conversion import encode_file
+from tcodec.pipeline.embedding import warn_of_embedding
 from tcodec.pipeline.options import DEFAULT_QUALITY, EFFORTS, EncodeOptions
 
 
@@ -57,6 +58,7 @@ def command(
             as_json=as_json,
         )
         return
+    warn_of_embedding(options)
     with streams.open_seekable(source) as stream:
         target = streams.choose_target(source, target, ".tpd", force)
         source_bytes = stream.seek(0, os.SEEK_END)

@@ -21,6 +21,7 @@ from tcodec.imagefiles.pillow_sources import read_pillow, returning_to_its_frame
 from tcodec.imagefiles.readers import png
 from tcodec.imagefiles.source_file import SourceFile
 from tcodec.pipeline.conversion import as_stack, write_content
+from tcodec.pipeline.embedding import warn_of_embedding
 from tcodec.pipeline.options import EncodeOptions
 
 
@@ -29,6 +30,7 @@ def save(image: Image.Image, stream: IO[bytes], every_frame: bool) -> None:
     # As in Pillow's own formats, options that are meant for another format are passed over.
     names = (field.name for field in fields(EncodeOptions))
     options = EncodeOptions(**{name: given[name] for name in names if given.get(name) is not None})
+    warn_of_embedding(options)
     images = [image, *(given.get("append_images") or ())] if every_frame else [image]
     with ExitStack() as stack:
         sources = [

@@ -3,7 +3,7 @@ import re
 import numpy as np
 import pytest
 
-from tcodec.dictionary import Dictionary
+from tcodec.dictionary import Dictionary, resolve
 from tcodec.dictionary.picture import banks, draw_atoms
 from tcodec.errors import DictionaryError
 
@@ -45,3 +45,14 @@ def test_absurd_shapes_give_a_picture_of_bounded_size(shape):
 def test_a_dictionary_without_atoms_says_so():
     with pytest.raises(DictionaryError, match="no tensor atoms"):
         draw_atoms(Dictionary("grid", {"atoms": np.zeros(3, np.int8)}))
+
+
+def test_the_rotated_basis_functions_of_one_predictor_are_orthogonal():
+    for bank in banks(resolve("photo@2")):
+        functions = bank.atoms[:7].reshape(7, -1)
+        products = functions @ functions.T
+        assert np.allclose(products / products[0, 0], np.eye(7), atol=0.02)
+
+
+def test_rotations_of_the_wrong_shape_are_not_drawn():
+    assert not banks(Dictionary("mixtures", {"8x8/rotations": np.ones((2, 8, 8), np.int16)}))

@@ -31,6 +31,7 @@ from tcodec.dictionary import find
 from tcodec.dictionary.file import SUFFIX as DICTIONARY_SUFFIX
 from tcodec.errors import DamagedFileError, TcodecError
 from tcodec.files import Found, has_image_suffix, in_clutter, stamp
+from tcodec.pipeline.embedding import embedding_warning
 from tcodec.pipeline.options import EncodeOptions
 from tcodec.pipeline.sources import read_source
 
@@ -42,6 +43,8 @@ def encode_folder(
 ) -> None:
     source.require_folder()
     job = _Encoding(source, target, Updater.of(options, force, copies and source != target))
+    if warning := embedding_warning(job.updater.options):
+        run.tell(warning)
     with (
         target.writing(run.waiting),
         closing(Manifest(target)) as manifest,

@@ -25,6 +25,7 @@ from tcodec.archive.updating import Updater, checked_copy, fresh_record, outcome
 from tcodec.dictionary import Dictionary, find
 from tcodec.errors import OptionError, TcodecError
 from tcodec.files import Found, in_clutter, temporary_name
+from tcodec.pipeline.embedding import embedding_warning
 from tcodec.pipeline.options import EncodeOptions
 
 # A larger result goes from its worker to the pack through a file, not through a message.
@@ -42,6 +43,8 @@ def pack_tree(source: Tree, target: str, options: EncodeOptions, run: Run, force
     if place is None:
         raise OptionError("A pack is written to a disk. Give -o a path, and upload the result.")
     updater = Updater.of(options, force, copies=True, only_smaller=True)
+    if warning := embedding_warning(updater.options):
+        run.tell(warning)
     path = os.path.realpath(place)
     sharded = os.path.isdir(path) or (
         not os.path.exists(path) and (bool(run.scheduler) or place.endswith(("/", os.sep)))
