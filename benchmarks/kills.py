@@ -1,6 +1,6 @@
 """Kills a job at random moments, runs it again, and checks the archive against its originals.
 
-    python benchmarks/kills.py [--kills 50] [--files 24]
+    python benchmarks/kills.py [--kills 50] [--files 24] [--only pack]
 
 Each kill hits the whole process group with SIGKILL, between the moment at which the job starts to
 write and that at which it would end. The jobs take turns: a new archive, an update of changed
@@ -104,11 +104,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--kills", type=int, default=50, help="for each kind of archive")
     parser.add_argument("--files", type=int, default=24)
+    parser.add_argument("--only", choices=JOBS)
     arguments = parser.parse_args()
     random, failures = Random(0), 0
     context = SimpleNamespace(Pipe=pipe_for_fork, Process=FORK.Process)
     mock.patch("multiprocessing.get_context", return_value=context).start()
-    for kind, job in JOBS.items():
+    for kind in [arguments.only] if arguments.only else JOBS:
+        job = JOBS[kind]
         with tempfile.TemporaryDirectory() as scratch:
             os.chdir(scratch)
             write_sources(range(arguments.files), 0)

@@ -86,7 +86,7 @@ def main() -> None:
         print(
             f"The dictionary's {dictionary:,} bytes are paid for after {frames:,} frames.", end=""
         )
-    print()
+    print("\nA drawn scene repeats more exactly than a real one: see docs/collections.md.")
 
 
 if __name__ == "__main__":

@@ -75,6 +75,7 @@ def run_and_report(
     jobs: int | None,
     scheduler: str | None,
     as_json: bool,
+    pack_bytes: Callable[[], int] | None = None,
 ) -> None:
     """Exits with status 1 if any file failed."""
     totals, started = _Totals(verb), time.monotonic()
@@ -86,13 +87,19 @@ def run_and_report(
 
         work(Run(report, warn, jobs, scheduler))
     seconds = time.monotonic() - started
-    click.echo(totals.as_json(seconds) if as_json else totals.summary(seconds))
+    whole = {"pack_bytes": pack_bytes()} if pack_bytes else {}
+    if as_json:
+        click.echo(json.dumps(totals.facts(seconds) | whole))
+    else:
+        click.echo(totals.summary(seconds))
+        for size in whole.values():
+            click.echo(f"With its index and dictionaries, the pack takes {size:,} bytes.")
     if totals.counts["failed"]:
         raise click.exceptions.Exit(1)
 
 
 class _Totals:
-    """The bytes are those of every file that the output now holds."""
+    """The bytes are those of every file that the output now holds, without dictionaries."""
 
     def __init__(self, verb: Verb) -> None:
         self.verb = verb
@@ -116,18 +123,16 @@ class _Totals:
         if len(listed) < LISTED:
             listed.append({"file": name, key: message})
 
-    def as_json(self, seconds: float) -> str:
-        return json.dumps(
-            {
-                **self.counts,
-                "source_bytes": self.before,
-                "target_bytes": self.after,
-                "saved_bytes": self.before - self.after,
-                "seconds": round(seconds, 3),
-                "failures": self.failures,
-                "warnings": self.warnings,
-            }
-        )
+    def facts(self, seconds: float) -> dict[str, object]:
+        return {
+            **self.counts,
+            "source_bytes": self.before,
+            "target_bytes": self.after,
+            "saved_bytes": self.before - self.after,
+            "seconds": round(seconds, 3),
+            "failures": self.failures,
+            "warnings": self.warnings,
+        }
 
     def summary(self, seconds: float) -> str:
         counts, encodes = self.counts, self.verb in ("encode", "pack")

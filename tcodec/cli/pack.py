@@ -7,6 +7,7 @@ import click
 
 from tcodec.archive.packs.packing import pack_tree
 from tcodec.archive.packs.schema import SUFFIX
+from tcodec.archive.packs.shards import shard_paths
 from tcodec.archive.storage import local_path, open_tree
 from tcodec.cli import encode, streams
 from tcodec.cli.folders import count_files, run_and_report
@@ -49,4 +50,9 @@ def command(
         jobs,
         scheduler,
         as_json,
+        lambda: _size(open_tree(target).root),
     )
+
+
+def _size(path: str) -> int:
+    return sum(map(os.path.getsize, shard_paths(path) if os.path.isdir(path) else [path]))

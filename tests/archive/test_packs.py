@@ -65,6 +65,7 @@ def test_an_image_that_would_grow_is_stored_as_it_is_and_still_read(tcodec_json,
     shutil.copy("in/a.jpg", "in/.hidden.jpg")
     totals = tcodec_json(PACK)
     assert (totals["converted"], totals["copied"]) == (1, 3)
+    assert totals["pack_bytes"] == os.path.getsize("data.tpk")
     pack = tcodec.Pack("data.tpk")
     assert pack.names == ["a.jpg", "b.bmp", "c.tpd"]
     assert pack.read("a.jpg") == pack.read(".hidden.jpg") == Path("in/a.jpg").read_bytes()
@@ -251,7 +252,7 @@ def test_a_full_disk_loses_nothing(packed, tcodec_json):
 
 def test_a_kill_in_the_middle_of_a_write_loses_nothing(packed, tcodec_json):
     def dying_parts():
-        yield bytes(12_000_000)  # more than the cache, so that the file itself has changed
+        yield bytes(4_000_000)  # more than the cache, so that the file itself has changed
         os._exit(9)
 
     def child():

@@ -15,7 +15,8 @@ from tcodec.archive.records import Kind, Record, name_bytes, sha256
 from tcodec.errors import TcodecError
 from tcodec.files import sync
 
-_CACHE_KIB = 8192
+# Sorting takes as much again. Four times this adds 15 MiB to the peak at a million members.
+_CACHE_KIB = 2048
 # A page's own header, and the most that a piece's row adds to its bytes.
 _PAGE_HEADER_BYTES = 8
 _ROW_BYTES = 13
