@@ -13,7 +13,10 @@ from pathlib import Path
 import numpy as np
 from reference import container, grid, lossless, stacks
 from reference.dictionary import read_dictionary
+from reference.mixtures import payload as mixtures
 from reference.patches import payload as patches
+
+KINDS = {container.PATCHES: "patches", container.GRID: "grid", container.MIXTURES: "mixtures"}
 
 
 def decode(data: bytes, dictionaries: Iterable[bytes] = ()) -> np.ndarray:
@@ -32,16 +35,26 @@ def decode(data: bytes, dictionaries: Iterable[bytes] = ()) -> np.ndarray:
     return samples[..., 0] if file.mode.channels == 1 else samples
 
 
+def preview(data: bytes, dictionaries: Iterable[bytes]) -> np.ndarray | None:
+    """The height × width × channels samples of the preview, if a file of version 1 has one."""
+    file = container.read_file(data)
+    if file.method != container.MIXTURES:
+        return None
+    return mixtures.decode_preview(file, arrays_of(file, dictionaries), decode_samples)
+
+
 def pixel_hash(pixels: np.ndarray) -> str:
     """The SHA-256 of the pixels, row by row, with the low byte of a sample first."""
     return hashlib.sha256(pixels.astype(pixels.dtype.newbyteorder("<")).tobytes()).hexdigest()
 
 
-def decode_samples(file: container.File, dictionaries: Iterable[bytes]) -> np.ndarray:
+def decode_samples(file: container.File, dictionaries: Iterable[bytes] = ()) -> np.ndarray:
     _, channels, bits, alpha = file.mode
     layout = file.width, file.height, channels, bits
     if file.method == container.PATCHES:
         return patches.decode(file.payload, *layout, alpha, arrays_of(file, dictionaries))
+    if file.method == container.MIXTURES:
+        return mixtures.decode(file, arrays_of(file, dictionaries), decode_samples)
     if file.method == container.GRID:
         atoms = arrays_of(file, dictionaries).get("atoms", np.zeros(0))
         return grid.decode(file.payload, *layout, alpha, atoms)
@@ -60,7 +73,7 @@ def arrays_of(file: container.File, dictionaries: Iterable[bytes]) -> dict[str, 
     for data in dictionaries:
         if data[9:13] == file.dictionary_id:  # the start of the digest
             dictionary = read_dictionary(data, bases)
-            if dictionary.kind != ("patches" if file.method == container.PATCHES else "grid"):
+            if dictionary.kind != KINDS.get(file.method, dictionary.kind):
                 raise ValueError("The dictionary's kind does not match the method.")
             return dictionary.arrays
     raise ValueError(f"The file needs the dictionary with the ID {file.dictionary_id.hex()}.")

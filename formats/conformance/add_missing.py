@@ -7,36 +7,43 @@ decode. A new file is kept only if tcodec and the reference decoder agree on it.
 import argparse
 import json
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+import mixture_recipes
 import numpy as np
-from PIL import Image
 from random_dictionary import random_arrays
+from recipe_parts import (
+    HERE,
+    LOSSY_MODES,
+    Recipes,
+    drawing,
+    exact,
+    layout_of,
+    lossy,
+    noise,
+    own,
+    photograph,
+    slug,
+)
 
 import tcodec
 from tcodec import dictionary as dictionaries
-from tcodec.container.chunks import Chunk, Chunks, write_chunks
+from tcodec.container.chunks import Chunk, write_chunks
 from tcodec.container.file import Header, Method, write_file, write_header
 from tcodec.container.metadata import Metadata, Text, to_chunks
 from tcodec.container.mode import BY_LABEL, Mode
 from tcodec.container.varint import write_varint
 from tcodec.dictionary import Dictionary
 from tcodec.files import write_atomically
-from tcodec.image.layout import Layout, LossySettings, Tune
-from tcodec.methods.table import exact_coder, lossy_coder, lossy_method
 from tcodec.methods.tiles import join_parts, tile_rows
 
-HERE = Path(__file__).resolve().parent
 BUNDLED = Path(dictionaries.__file__).with_name("bundled")
-LOSSY_MODES = ("L", "LA", "RGB", "RGBA", "I;16", "LA;16", "RGB;16", "RGBA;16", "CMYK")
-
-Recipes = Iterator[tuple[str, Callable[[], bytes]]]
 
 
 def based_on_photo() -> Dictionary:
-    """Arrays of its base that it keeps, changes by a little, replaces and removes, and a new one."""
+    """Arrays of its base that it keeps, changes slightly, replaces and removes, and a new one."""
     base = dictionaries.resolve("photo@1")
     arrays = {name: array for name, array in base.arrays.items() if "filter3" not in name}
     for name in "4x4/expand", "8x8/input":
@@ -56,68 +63,6 @@ DICTIONARIES: dict[str, Callable[[], Dictionary]] = {
 }
 
 
-def own(name: str) -> Dictionary:
-    return dictionaries.resolve(HERE / f"{name}.tpdict")
-
-
-def photograph(mode: Mode, width: int, height: int) -> np.ndarray:
-    with Image.open(HERE.parents[1] / "corpus" / "chelsea.png") as image:
-        colours = np.asarray(image.convert("RGB"))[90:, 130:]
-    colours = np.pad(colours, ((0, height), (0, width), (0, 0)), "reflect")[:height, :width]
-    y, x = np.ogrid[:height, :width]
-    last = np.clip(128 + 200 * np.sin(x / 7 + y / 11), 0, 255).astype(np.uint8)
-    fourth = mode.channels % 2 == 0
-    pixels = np.dstack([colours[..., : mode.channels - fourth], *[last] * fourth])
-    if mode.bits == 8:
-        return pixels
-    deep = pixels.astype(np.uint16) * 257
-    if not mode.alpha:  # a part of the range, and detail in the low bits
-        deep = deep // 5 + 1000 + (x * y % 7).astype(np.uint16)[..., None]
-    return deep
-
-
-def drawing(mode: Mode, width: int, height: int, colours: int = 5) -> np.ndarray:
-    y, x = np.ogrid[:height, :width]
-    indices = (x // 6 + y // 4 * (x // 13) + (x == y)) % colours
-    if mode in (Mode.BILEVEL, Mode.PALETTE):
-        return indices.astype(np.uint8)[..., None]
-    return noise(mode, colours, 1)[0, indices]
-
-
-def noise(mode: Mode, width: int, height: int) -> np.ndarray:
-    values = np.random.default_rng(5).integers(0, 2**mode.bits, (height, width, mode.channels))
-    return values.astype(f"uint{mode.bits}")
-
-
-def layout_of(mode: Mode, width: int, height: int) -> Layout:
-    return Layout(width, height, mode.channels, mode.bits, mode.alpha)
-
-
-def exact(
-    mode: Mode, pixels: np.ndarray, method: Method = Method.LOSSLESS, chunks: Chunks | None = None
-) -> bytes:
-    height, width, _ = pixels.shape
-    payload = exact_coder(method).encode(pixels, layout_of(mode, width, height), 9, 1)
-    return write_file(write_header(Header(width, height, mode, method, b"", chunks or {})), payload)
-
-
-def lossy(
-    dictionary: Dictionary,
-    mode: Mode,
-    size: tuple[int, int],
-    quality: float = 60,
-    alpha_quality: float | None = None,
-    tune: Tune = "visual",
-    embed: bool = False,
-) -> bytes:
-    method = lossy_method(dictionary)
-    settings = LossySettings(quality, alpha_quality, tune=tune)
-    pixels, layout = photograph(mode, *size), layout_of(mode, *size)
-    payload = lossy_coder(method).encode(pixels, layout, dictionary, settings, 1)
-    chunks = {Chunk.DICTIONARY: dictionaries.to_bytes(dictionary, whole=True)} if embed else {}
-    return write_file(write_header(Header(*size, mode, method, dictionary.id, chunks)), payload)
-
-
 def forged(name: str, mode: Mode, size: tuple[int, int], seed: int, tile: bytes | None) -> bytes:
     """Tiles of random bytes reach the symbols that no encoder chooses. Alpha is lossy."""
     random = np.random.default_rng(seed)
@@ -134,10 +79,6 @@ def with_chunks(chunks: bytes) -> bytes:
     header = bytearray(write_header(Header(3, 2, Mode.GREY, Method.FLAT, b"", {})))
     header[4] |= 0x80
     return write_file(bytes(header) + write_varint(len(chunks)) + chunks, b"\x07")
-
-
-def slug(label: str) -> str:
-    return label.lower().replace(";", "")
 
 
 def container_files() -> Recipes:
@@ -236,10 +177,13 @@ def patch_files() -> Recipes:
 
 def bundled_files() -> Recipes:
     for path in sorted(BUNDLED.glob("*.tpdict")):
-        bundled, name = partial(lossy, dictionaries.resolve(path)), f"bundled-{path.stem}"
+        dictionary, name = dictionaries.resolve(path), f"bundled-{path.stem}"
+        bundled = partial(lossy, dictionary)
         yield f"{name}-l", partial(bundled, Mode.GREY, (96, 64), 80, tune="psnr")
         yield f"{name}-rgb", partial(bundled, Mode.RGB, (75, 50))
         yield f"{name}-rgba", partial(bundled, Mode.RGBA, (37, 21), 40, 60)
+        if dictionary.kind == "mixtures":
+            yield f"{name}-copies", partial(mixture_recipes.repeating, dictionary)
 
 
 def add(recipes: Recipes) -> None:
@@ -273,11 +217,12 @@ def main() -> None:
         help="also add files for each bundled dictionary, which can then never change",
     )
     arguments = parser.parse_args()
-    for name, make in DICTIONARIES.items():
+    for name, make in (DICTIONARIES | mixture_recipes.DICTIONARIES).items():
         if not (path := HERE / f"{name}.tpdict").exists():
             write_atomically(path, dictionaries.to_bytes(make()))
     for recipes in container_files, lossless_files, grid_files, patch_files:
         add(recipes())
+    add(mixture_recipes.mixture_files())
     if arguments.bundled:
         add(bundled_files())
 

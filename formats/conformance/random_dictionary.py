@@ -1,6 +1,7 @@
 """Valid patch dictionaries of random sizes and weights, which no training would give."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -33,10 +34,10 @@ class Weights:
             values = self.random.integers(-spread, spread + 1, self.period)
         return np.resize(values, shape).astype(dtype)
 
-    def head(self, symbols: int, fall: int = 0) -> np.ndarray:
+    def head(self, symbols: int, fall: int = 0, hidden: int = 32) -> np.ndarray:
         """Each symbol is `fall` 256ths of a bit less likely than the one before."""
-        head = self.noise(20, symbols, 33)
-        head[:, 32] = self.noise(100, symbols) - fall * np.arange(symbols, dtype=np.int16)
+        head = self.noise(20, symbols, hidden + 1)
+        head[:, -1] = self.noise(100, symbols) - fall * np.arange(symbols, dtype=np.int16)
         return head
 
 
@@ -49,25 +50,43 @@ def random_arrays(
 ) -> Arrays:
     """`filters` are numbers of planes. With `extreme` at 0 the dictionary can code a picture."""
     weights = Weights(seed, extreme, period)
-    decay = np.linspace(0.1, 0.6, 48)[:, None]
-    levels = 30000 * (1 - decay) * decay ** np.arange(16) + abs(weights.noise(40, 3, 48, 16) // 2)
-    arrays = {"levels": levels.clip(0, 32767).astype(np.int16)}
+    arrays = level_arrays(weights)
     for index, side in enumerate(LAST_TOKENS):
-        own = _size(weights, side, banks)
+        own = size_arrays(weights, side, 3 + banks, ("separable", "rotated"))
         for bank in range(banks):
             form = FORMS[(seed + index + bank) % len(FORMS)]
-            own |= _into(f"bank{bank}", _bank(weights, side, *form))
-        arrays |= _into(f"{side}x{side}", own)
-    for planes in filters:
-        arrays |= _into(f"filter{planes}", _filter(weights, planes))
-    return arrays
+            own |= into(f"bank{bank}", _bank(weights, side, *form))
+        arrays |= into(f"{side}x{side}", own)
+    return arrays | filter_arrays(weights, filters)
 
 
-def _into(folder: str, arrays: Arrays) -> Arrays:
+def into(folder: str, arrays: Arrays) -> Arrays:
     return {f"{folder}/{name}": array for name, array in arrays.items()}
 
 
-def _size(weights: Weights, side: int, banks: int) -> Arrays:
+def level_arrays(weights: Weights) -> Arrays:
+    decay = np.linspace(0.1, 0.6, 48)[:, None]
+    levels = 30000 * (1 - decay) * decay ** np.arange(16) + abs(weights.noise(40, 3, 48, 16) // 2)
+    return {"levels": levels.clip(0, 32767).astype(np.int16)}
+
+
+def filter_arrays(weights: Weights, filters: Sequence[int]) -> Arrays:
+    arrays: Arrays = {}
+    for planes in filters:
+        arrays |= into(f"filter{planes}", _filter(weights, planes))
+    return arrays
+
+
+def size_arrays(
+    weights: Weights,
+    side: int,
+    kinds: int,
+    dense: Sequence[str],
+    hidden: int = 32,
+    features: int = 32,
+) -> Arrays:
+    """`dense` names the kinds that have dense coefficients."""
+    head = partial(weights.head, hidden=hidden)
     area, edge = side**2, 4 * (2 + side + min(side, 16))
     predictors = weights.pick([1, 3, 9, 20, 32] if side < 16 else [1, 2, 5])
     rank = weights.pick(range(8, 65 if side < 32 else 25, 8))
@@ -83,17 +102,17 @@ def _size(weights: Weights, side: int, banks: int) -> Arrays:
         "waves": (weights.noise(0, side, side // 2) + basis[:, : side // 2]).clip(-32767),
         "scan": (weights.random.permutation(area) if weights.wild() else scan).astype(np.int16),
         "rotations": weights.noise(3, predictors, mixed, mixed) + turn,
-        "input": weights.noise(40, 32, 32),
-        "embeddings": weights.noise(40, 175, 32),
-        "split": weights.head(2),
-        "gain0": weights.head(23, 10),
-        "gain1": weights.head(23, 10),
-        "predictor": weights.head(predictors),
-        "kind": weights.head(3 + banks),
+        "input": weights.noise(40, hidden, features),
+        "embeddings": weights.noise(40, 175, hidden),
+        "split": head(2),
+        "gain0": head(23, 10),
+        "gain1": head(23, 10),
+        "predictor": head(predictors),
+        "kind": head(kinds),
     }
-    for name in "separable", "rotated":
-        arrays[f"{name}/last"] = weights.head(LAST_TOKENS[side], 30)
-        arrays[f"{name}/amplitudes"] = weights.head(8)
+    for name in dense:
+        arrays[f"{name}/last"] = head(LAST_TOKENS[side], 30)
+        arrays[f"{name}/amplitudes"] = head(8)
         arrays[f"{name}/profiles"] = weights.noise(100, area, 8) + np.int16(20)
         arrays[f"{name}/band"] = weights.noise(10, area, 64) + np.int16(10)
     return arrays

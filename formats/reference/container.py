@@ -7,7 +7,7 @@ import zstandard
 
 from .tiles import read_varint
 
-PATCHES, GRID, LOSSLESS, FLAT = range(4)
+PATCHES, GRID, LOSSLESS, FLAT, MIXTURES, PREDICTIVE = range(6)
 ESCAPE = 7
 # For each method: whether a file may name a dictionary, and whether it may have an error bound.
 # The lossy methods are those that must name a dictionary.
@@ -16,6 +16,7 @@ METHODS = {
     GRID: ([True], [False]),
     LOSSLESS: ([False], [False]),
     FLAT: ([False], [False]),
+    MIXTURES: ([True], [False]),
 }
 PALETTE, DICTIONARY = 0x81, 0x82
 REQUIRED, COMPRESSED = 0x80, 0x40

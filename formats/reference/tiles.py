@@ -24,9 +24,9 @@ def read_varint(data: bytes, offset: int) -> tuple[int, int]:
     raise ValueError("A varint is cut short or too long.")
 
 
-def tile_grid(width: int, height: int) -> list[Tile]:
-    """The tiles, left to right and then top to bottom."""
-    side = 1024 if max(width, height) <= 1024 else 512
+def tile_grid(width: int, height: int, side: int = 0) -> list[Tile]:
+    """The tiles, left to right and then top to bottom. A method may state their `side`."""
+    side = side or (1024 if max(width, height) <= 1024 else 512)
     return [
         Tile(left, top, min(side, width - left), min(side, height - top))
         for top in range(0, height, side)

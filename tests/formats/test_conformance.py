@@ -4,18 +4,15 @@ import ast
 import json
 import subprocess
 import sys
-from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import tcodec
-import tcodec.dictionary
 
 FORMATS = Path(__file__).resolve().parents[2] / "formats"
 FOLDER = FORMATS / "conformance"
-BUNDLED = Path(tcodec.dictionary.__file__).with_name("bundled")
 MANIFEST = json.loads((FOLDER / "manifest.json").read_text())
 SIDES = (4, 8, 16, 32)
 
@@ -64,7 +61,7 @@ def features_by_function():
 
     def patch(result, reader, size, *_):
         yield "kind", (size.side, result.kind)
-        if result.kind >= 3:
+        if result.sparse:
             bank = size.banks[result.kind - 3]
             yield "bank", (bank.tube, bank.anchored)
             yield "radix", bank.radix
@@ -90,7 +87,7 @@ def features_by_function():
             ("planes", (len(planes), transform.bits, transform.lossy_alpha)),
             ("angle over 16", transform.angle > 16),
         ],
-        "patches.payload.decode_tile": lambda planes, *_: [
+        "patches.tile.Tile.decode": lambda planes, *_: [
             *(("strength", plane.strength) for plane in planes),
             *(("q", unit.q) for plane in planes for unit in plane.units.values()),
             ("odd sides", (planes[0].width % 2, planes[0].height % 2)),
@@ -177,34 +174,15 @@ WANTED = {
 
 
 @pytest.fixture(scope="module")
-def reference_run(reference, load):
-    """The reference decoder's hash of each file, and the features that it met."""
-    seen = defaultdict(set)
-
-    def watched(function, features_of):
-        def wrapper(*arguments):
-            result = function(*arguments)
-            for feature, value in features_of(result, *arguments):
-                seen[feature].add(value)
-            return result
-
-        return wrapper
-
-    files = [path.read_bytes() for folder in (FOLDER, BUNDLED) for path in folder.glob("*.tpdict")]
-    with pytest.MonkeyPatch.context() as patch:
-        for path, features_of in features_by_function().items():
-            *owners, name = path.split(".")
-            owner = load("reference")
-            for part in owners:
-                owner = getattr(owner, part)
-            patch.setattr(owner, name, watched(getattr(owner, name), features_of))
-        pixels = {name: reference.decode((FOLDER / name).read_bytes(), files) for name in MANIFEST}
-    return pixels, seen
+def reference_run(watched_run):
+    """The files of method 4 have a run of their own, in test_mixtures.py."""
+    names = [name for name in MANIFEST if not name.startswith("mixtures-")]
+    return watched_run(names, features_by_function())
 
 
 def test_the_reference_decoder_gives_the_listed_pixels(reference, reference_run):
-    pixels, _ = reference_run
-    assert {name: reference.pixel_hash(pixels[name]) for name in pixels} == MANIFEST
+    for name, pixels in reference_run[0].items():
+        assert reference.pixel_hash(pixels) == MANIFEST[name], name
 
 
 def test_both_decoders_give_the_same_shapes_and_types(reference_run, own_dictionaries):

@@ -10,13 +10,13 @@ from .units import Unit
 
 
 class Context:
-    def __init__(self, size: Size, around: Surroundings, q: int) -> None:
+    def __init__(self, size: Size, around: Surroundings, features: list[int]) -> None:
         self.offsets = around.plane.offsets
-        products = saturate(wrap32(size.input @ features_of(around, q)) >> 6)
+        products = saturate(wrap32(size.input @ features) >> 6)
         self.hidden = wrap16(products + size.embeddings[rows_of(around)].sum(0))
 
     def logits(self, head: Head) -> np.ndarray:
-        sums = head.rows[:, :32] @ np.maximum(self.hidden, 0) + 256 * head.rows[:, 32]
+        sums = head.rows[:, :-1] @ np.maximum(self.hidden, 0) + 256 * head.rows[:, -1]
         return wrap32(sums + self.offsets.get(head.name, 0)) >> 8
 
     def choice(self, reader: Reader, head: Head) -> int:
@@ -28,13 +28,14 @@ class Context:
         return symbol
 
 
-def features_of(around: Surroundings, q: int) -> list[int]:
-    def activity(amount: int) -> int:
-        return soft_log((amount * int(INVERSES[q])) >> 10) - 32
+def activity(amount: int, q: int) -> int:
+    return soft_log((amount * int(INVERSES[q])) >> 10) - 32
 
+
+def features_of(around: Surroundings, q: int) -> list[int]:
     plane, (side, x, y, _) = around.plane, around.square
     features = [
-        activity(total // (side // 4))
+        activity(total // (side // 4), q)
         for far, near in around.edge.reshape(2, 2, -1).tolist()
         for total in line_sums(far, near, side, around.reach)
     ]
@@ -47,7 +48,7 @@ def features_of(around: Surroundings, q: int) -> list[int]:
     for index, guide in enumerate(plane.guides):
         features += [
             guide.mean_density(around.square) >> 1,
-            activity(int(abs(around.guide_patches[index]).sum()) // (side**2 // 4)),
+            activity(int(abs(around.guide_patches[index]).sum()) // (side**2 // 4), q),
             soft_log(8 * abs(around.fit(index, around.edge))) >> 1,
         ]
     features += [0, 0, 0] * (2 - len(plane.guides))
@@ -73,12 +74,16 @@ def line_sums(far: list[int], near: list[int], side: int, reach: int) -> list[in
 
 
 def rows_of(around: Surroundings) -> list[int]:
-    plane, (_, x, y, position) = around.plane, around.square
-    guide = plane.guides[0].unit(*centre_of(around)) if plane.guides else Unit()
-    rows = [plane.role, 6 + position]
-    for first, unit in (11, plane.unit(x, y - 1)), (55, plane.unit(x - 1, y)), (99, guide):
+    rows = [around.plane.role, 6 + around.square.position]
+    for first, unit in zip((11, 55, 99), three_units(around), strict=True):
         rows += first + unit.size, first + 5 + unit.predictor, first + 37 + unit.kind
     return rows
+
+
+def three_units(around: Surroundings) -> tuple[Unit, Unit, Unit]:
+    plane, (_, x, y, _) = around.plane, around.square
+    guide = plane.guides[0].unit(*centre_of(around)) if plane.guides else Unit()
+    return plane.unit(x, y - 1), plane.unit(x - 1, y), guide
 
 
 def centre_of(around: Surroundings) -> tuple[int, int]:

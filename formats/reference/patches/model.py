@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 NO_TUBE, HORIZONTAL, VERTICAL = range(3)
+SIDES = (4, 8, 16, 32)
 LAST_TOKENS = {4: 8, 8: 12, 16: 16, 32: 20}
 
 
@@ -26,8 +27,8 @@ class Folder(NamedTuple):
             self.require(size in wanted if isinstance(wanted, range) else size == wanted, name)
         return array.astype(np.int64)
 
-    def head(self, name: str, symbols: int | range) -> "Head":
-        return Head(self.prefix + name, self.get(name, symbols, 33))
+    def head(self, name: str, symbols: int | range, hidden: int = 32) -> "Head":
+        return Head(self.prefix + name, self.get(name, symbols, hidden + 1))
 
     def numbered(self, stem: str, most: int, witness: str) -> list["Folder"]:
         """The folders from `stem`0 on, as far as the first that lacks the array `witness`."""
@@ -54,8 +55,11 @@ class Model:
         root = Folder(arrays)
         self.levels = root.get("levels", 3, 48, 16)
         root.require(self.levels.min() >= 0, "levels")
-        self.sizes = {side: Size(root.under(f"{side}x{side}"), side) for side in (4, 8, 16, 32)}
+        self.sizes = {side: self.read_size(root.under(f"{side}x{side}"), side) for side in SIDES}
         self.filters = {n: read_filter(root.under(f"filter{n}"), n) for n in (1, 2, 3, 4)}
+
+    def read_size(self, folder: Folder, side: int) -> "Size":
+        return Size(folder, side)
 
 
 # For each patch size
@@ -76,20 +80,25 @@ class Size:
         mixed = range(8, min(area, 64) + 1, 8)
         self.rotations = folder.get("rotations", predictors, mixed, mixed)
         folder.require(self.rotations.shape[1] == self.rotations.shape[2], "rotations")
+        self.read_network(folder)
+        hidden = len(self.input)
+        self.embeddings = folder.get("embeddings", 175, hidden)
+        self.gains = [folder.head(name, 23, hidden) for name in ("gain0", "gain1")]
+        self.predictor = folder.head("predictor", predictors, hidden)
+
+    def read_network(self, folder: Folder) -> None:
+        """The arrays that method 4 has in another form."""
         self.input = folder.get("input", 32, 32)
-        self.embeddings = folder.get("embeddings", 175, 32)
-        self.banks = [Bank(bank, side) for bank in folder.numbered("bank", 4, "atoms")]
+        self.banks = [Bank(bank, self.side) for bank in folder.numbered("bank", 4, "atoms")]
         self.split = folder.head("split", 2)
-        self.gains = [folder.head("gain0", 23), folder.head("gain1", 23)]
-        self.predictor = folder.head("predictor", predictors)
         self.kind = folder.head("kind", 3 + len(self.banks))
-        self.dense = [Dense(folder.under(name), side) for name in ("separable", "rotated")]
+        self.dense = [Dense(folder.under(name), self.side) for name in ("separable", "rotated")]
 
 
 class Dense:
-    def __init__(self, folder: Folder, side: int) -> None:
-        self.last = folder.head("last", LAST_TOKENS[side])
-        self.amplitudes = folder.head("amplitudes", 8)
+    def __init__(self, folder: Folder, side: int, hidden: int = 32) -> None:
+        self.last = folder.head("last", LAST_TOKENS[side], hidden)
+        self.amplitudes = folder.head("amplitudes", 8, hidden)
         self.profiles = folder.get("profiles", side**2, 8)
         self.band = folder.get("band", side**2, 64)
 

@@ -22,6 +22,7 @@ class Patch(NamedTuple):
     edge: np.ndarray  # less what the guides explain
     predictor: int
     kind: int
+    sparse: bool
     coefficients: Coefficients
 
 
@@ -33,14 +34,14 @@ def read_patch(reader: Reader, size: Size, around: Surroundings, context: Contex
     predictor = context.choice(reader, size.predictor)
     context.hidden = wrap16(context.hidden + size.embeddings[143 + predictor])
     kind = context.choice(reader, size.kind)
-    coefficients = []
-    if kind >= FIRST_BANK:
+    coefficients, sparse = [], kind > len(size.dense)
+    if sparse:
         coefficients = read_sparse(reader, size.banks[kind - FIRST_BANK], context)
     elif kind != EMPTY:
         coefficients = read_dense(
             reader, size.dense[kind - SEPARABLE], context, around.plane.tables
         )
-    return Patch(gains, edge, predictor, kind, coefficients)
+    return Patch(gains, edge, predictor, kind, sparse, coefficients)
 
 
 def gain_of(symbol: int, guide: int, around: Surroundings, edge: np.ndarray) -> int:

@@ -9,35 +9,46 @@ from .surroundings import Surroundings
 
 
 def rebuild(size: Size, around: Surroundings, patch: Patch, q: int) -> np.ndarray:
-    prediction = predict(size, around, patch)
+    prediction = predict(size, around, patch, around.mean)
     if patch.kind == EMPTY:
         residual = np.zeros_like(prediction)
-    elif patch.kind < FIRST_BANK:
-        residual = dense_residual(size, patch, int(STEPS[q]))
+    elif not patch.sparse:
+        rotation = size.rotations[patch.predictor] if patch.kind == ROTATED else None
+        scanned, dropped = scaled(values_of(size, patch), int(STEPS[q]), rotation)
+        residual = inverse_transform(size, scanned, dropped)
     else:
         bank = size.banks[patch.kind - FIRST_BANK]
         residual = sparse_residual(bank, patch, int(STEPS[q]), prediction)
     return clamp(prediction + saturate(residual), -4095, 4095)
 
 
-def predict(size: Size, around: Surroundings, patch: Patch) -> np.ndarray:
+def predict(size: Size, around: Surroundings, patch: Patch, mean: int) -> np.ndarray:
     reduced = saturate(round32(size.reduce[patch.predictor] @ patch.edge, 9))
     own = rounded(size.expand[patch.predictor] @ reduced, 9).reshape(size.side, size.side)
-    prediction = saturate(own + around.mean)
+    prediction = saturate(own + mean)
     for gain, guide_patch in zip(patch.gains, around.guide_patches, strict=True):
         prediction = saturate(prediction + rounded(gain * guide_patch, 6))
     return prediction
 
 
-def dense_residual(size: Size, patch: Patch, step: int) -> np.ndarray:
+def values_of(size: Size, patch: Patch) -> np.ndarray:
+    """Those of a dense patch, for every entry."""
     values = np.zeros(size.side**2, np.int64)
     for entry, value in patch.coefficients:
         values[entry] = value
+    return values
+
+
+def scaled(values: np.ndarray, step: int, rotation: np.ndarray | None) -> tuple[np.ndarray, int]:
+    """The coefficients `c`, and `dropped`."""
     dropped = dropped_bits(int(values @ values), step)
     scanned = saturate(round32(values * step, dropped))
-    if patch.kind == ROTATED:
-        rotation = size.rotations[patch.predictor]
+    if rotation is not None:
         scanned[: len(rotation)] = saturate(round32(scanned[: len(rotation)] @ rotation, 10))
+    return scanned, dropped
+
+
+def inverse_transform(size: Size, scanned: np.ndarray, dropped: int) -> np.ndarray:
     square = np.zeros((size.side, size.side), np.int64)
     square[size.scan // size.side, size.scan % size.side] = scanned
     return round32(size.waves.T @ saturate(round32(square @ size.waves, 12)), 16 - dropped)

@@ -14,12 +14,17 @@ class Surroundings:
         along = range(0, side + self.reach, 4)
         self.above = 4 * sum(plane.unit(x + i, y - 1).size != 0 for i in along)
         self.beside = 4 * sum(plane.unit(x - 1, y + i).size != 0 for i in along)
-        self.edge, self.mean = self.edge_of(plane.samples)
-        self.guide_edges, self.guide_patches = [], []
-        for guide in plane.guides:
-            edge, mean = self.edge_of(guide.samples)
+        self.gather(plane.samples, [guide.samples for guide in plane.guides])
+
+    def gather(self, own: np.ndarray, guides: list[np.ndarray]) -> None:
+        """From the samples of the plane and of its guides."""
+        self.edge, self.mean = self.edge_of(own)
+        self.guide_edges, self.guide_means, self.guide_patches = [], [], []
+        for samples in guides:
+            edge, mean = self.edge_of(samples)
             self.guide_edges.append(edge)
-            self.guide_patches.append(guide.samples[square.slices] - mean)
+            self.guide_means.append(mean)
+            self.guide_patches.append(samples[self.square.slices] - mean)
 
     def edge_of(self, samples: np.ndarray) -> tuple[np.ndarray, int]:
         side, x, y, _ = self.square

@@ -21,6 +21,9 @@ class Unit(NamedTuple):
     q: int = 0
     left_edge: bool = False
     top_edge: bool = False
+    # Method 4 alone has these two.
+    mixing: int = 0
+    mixture: int = 0
 
 
 class Square(NamedTuple):
@@ -47,7 +50,7 @@ class Plane:
         self.samples = np.zeros((height + -height % 32, width + -width % 32), np.int64)
         self.units: dict[tuple[int, int], Unit] = {}
         self.offsets: dict[str, np.ndarray] = {}  # by head; absent while they are 0
-        self.usual = self.strength = 0
+        self.base = self.usual = self.strength = 0
 
     def unit(self, x: int, y: int) -> Unit:
         return self.units.get((x // 4, y // 4)) or Unit()
