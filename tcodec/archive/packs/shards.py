@@ -14,7 +14,7 @@ from tcodec.archive.packs.shard import Shard, looks_like_pack
 from tcodec.archive.records import Kind, Record
 from tcodec.archive.storage import spool
 from tcodec.dictionary import Dictionary
-from tcodec.errors import DamagedFileError, DictionaryError, OptionError
+from tcodec.errors import DamagedFileError, DictionaryError, MissingDictionaryError, OptionError
 
 # A process may usually have 1,024 files open.
 _MOST_OPEN = 256
@@ -160,12 +160,16 @@ class Shards:
 
     def _copies(self, id: bytes) -> Iterator[Dictionary]:
         for shard in self.shards:
-            with suppress(DamagedFileError, DictionaryError):
+            try:
                 row = shard.find(schema.dictionary_name(id))
                 if row and row.kind == Kind.DICTIONARY:
                     found = dictionaries.from_bytes(Member(shard, row).read())
                     if found.id == id:
                         yield found
+            except MissingDictionaryError:  # its base is not here, which the user must be told
+                raise
+            except (DamagedFileError, DictionaryError):
+                continue
 
     def _starts(self) -> list[int]:
         """Each shard's first image number, and the total."""
