@@ -27,7 +27,8 @@ from tcodec.cli.main import group
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [*ROOT.glob("README.md"), *sorted(ROOT.glob("docs/*.md"))]
 FENCE = re.compile(r"^( *)```(\w*)\n(.*?)^ *```", re.DOTALL | re.MULTILINE)
-SHELL, PROSE = {"sh", "bash"}, {"", "text"}
+# web/test runs the blocks of HTML and JavaScript.
+SHELL, PROSE = {"sh", "bash"}, {"", "text", "html", "js"}
 
 FILES = ["photo.png", "photo.jpg", "blurred.png"]
 FOLDERS = {

@@ -18,6 +18,7 @@ COMMANDS = (
     "unpack",
     "info",
     "verify",
+    "view",
     "train",
     "dict",
     "eval",

@@ -1,0 +1,1 @@
+"""`tcodec view`: a server on loopback that decodes and renders, and the page that it serves."""
