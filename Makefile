@@ -7,11 +7,12 @@ FUZZ_SECONDS ?= 1800
 
 BIN := .venv/bin
 BUILD_INPUTS := pyproject.toml CMakeLists.txt $(shell find libtpd tcodec/native -name '*.cpp' -o -name '*.h' -o -name CMakeLists.txt)
-C_SOURCES := $(shell find libtpd tcodec/native tests -name '*.cpp' -o -name '*.[ch]')
+C_SOURCES := $(shell find libtpd tcodec/native tests web/src -name '*.cpp' -o -name '*.[ch]')
 CLANG_FORMAT ?= $(BIN)/clang-format
 DEMO := build/demo
+WEB_VENV := web/build/venv
 
-.PHONY: demo test test-c fuzz bench lint lint-c clean
+.PHONY: demo test web test-web test-c fuzz bench lint lint-c clean
 
 demo: .venv/with-eval
 	rm -rf $(DEMO)
@@ -26,6 +27,15 @@ test-c: .venv/with-test
 
 fuzz: .venv/with-test
 	$(BIN)/python tests/fuzz/run.py --seconds $(FUZZ_SECONDS)
+
+# These two need more: web/build.sh and the tests name what is missing.
+web:
+	web/build.sh
+
+test-web: web $(WEB_VENV)/installed
+	npm --prefix web run --silent lint
+	npm --prefix web test --silent
+	OPENBLAS_NUM_THREADS=1 $(WEB_VENV)/bin/pytest web/test -p no:cacheprovider
 
 # On a wheel, as users get it: an editable install's import hook would add to the start-up time.
 bench: $(BIN)/pip
@@ -51,7 +61,7 @@ lint-c:
 	@$(CLANG_FORMAT) --dry-run --Werror $(C_SOURCES)
 
 clean:
-	rm -rf .venv build dist
+	rm -rf .venv build dist web/build web/dist web/node_modules
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
@@ -59,4 +69,11 @@ $(BIN)/pip:
 # An editable install with one extra. Edits to Python take effect at once; edits to C++ rebuild.
 .venv/with-%: $(BUILD_INPUTS) | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable ".[$*]"
+	touch $@
+
+# The browser tests code tiny images, so their tcodec is compiled once and without optimisation.
+$(WEB_VENV)/installed: $(BUILD_INPUTS)
+	$(PYTHON) -m venv $(WEB_VENV)
+	SKBUILD_CMAKE_BUILD_TYPE=None SKBUILD_CMAKE_DEFINE=TPD_DISPATCH=OFF \
+		$(WEB_VENV)/bin/pip install --quiet --no-compile --editable . playwright pytest
 	touch $@
