@@ -122,7 +122,9 @@ def _check_chain(file: tifffile.TiffFile) -> None:
 
 
 def _check_whole(file: tifffile.TiffFile, pages: int, left_out: list[Omission]) -> None:
-    """Pages are about to be taken one by one. ImageJ's may stand for more than tifffile found."""
+    """Pages are about to be taken one by one. A page may stand for more slices than its own."""
+    if any(series.is_truncated for series in file.series):
+        raise ValueError("it has both slices without a directory and pages of no series")
     stated = (file.imagej_metadata or {}).get("images", 1)
     if isinstance(stated, int) and stated > pages:
         what = f"{stated - pages:,} of the {stated:,} images that its description promises"
@@ -216,7 +218,8 @@ def _page_reader(file: tifffile.TiffFile, pages: list[int], size: int, dtype: np
     def decoded(number: int) -> np.ndarray:
         page = _page(file, pages[number])
         limits.check_group(page.size // page.samplesperpixel // page.imagedepth, page.size)
-        return page.asarray(maxworkers=1)
+        # LSM misstates where its strips lie, which tifffile mends in the pages that it keeps.
+        return (file.pages[pages[number]] if file.is_lsm else page).asarray(maxworkers=1)
 
     read_decoded = read_in_units(decoded, size, dtype)
 
@@ -226,7 +229,8 @@ def _page_reader(file: tifffile.TiffFile, pages: list[int], size: int, dtype: np
             for number in range(start // size, math.ceil(stop / size)):
                 low, high = max(start, number * size), min(stop, (number + 1) * size)
                 page = _page(file, pages[number])
-                if page.is_final and page.bitspersample == 8 * dtype.itemsize:  # of any size
+                whole_bytes = page.bitspersample == 8 * dtype.itemsize
+                if page.is_final and whole_bytes and not file.is_lsm:  # a page of any size
                     stored = dtype.newbyteorder(file.byteorder)
                     raw = npy.raw_reader(_stream(file), page.dataoffsets[0], stored)
                     part = raw(low - number * size, high - number * size)

@@ -25,6 +25,7 @@ from tcodec.imagefiles.tiff_tags import BITS, HEIGHT, PHOTOMETRIC, SAMPLE_FORMAT
 _COMPRESSION, _OFFSETS, _ROWS_PER_STRIP, _BYTE_COUNTS, _SUBSAMPLING = 259, 273, 278, 279, 530
 _LONG8 = 16
 _YCBCR = 6
+_CLASSIC_BYTES = 2**32
 _MOST_CHANNELS = 65535
 # ImageJ's slice labels and overlays, and GeoTIFF's position, fit only the whole array.
 _OF_ALL_SLICES = (50838, 50839)
@@ -85,11 +86,17 @@ def write_tiff(stack: Stack, out: IO[bytes], source: Stack | None = None, reduce
     if len({page.position for page in pages}) == len(pages):
         pages.sort(key=lambda page: page.position)
     order = tiff_tags.byte_order(stack.series[0].metadata)
-    structure = Structure(order, big=size + _tag_bytes(pages) >= 2**32)
-    imagej = descriptions.text_of(pages[0].tags).startswith("ImageJ=")
-    if structure.big and imagej:  # ImageJ reads no BigTIFF, and needs only the first directory
-        structure, pages = Structure(order), pages[:1]
-    elif tiff_tags.shaped_description(pages[0].tags).get("truncated") and len(stack.series) == 1:
+    structure = Structure(order, big=size + _tag_bytes(pages) >= _CLASSIC_BYTES)
+    first, whole = pages[0].tags, stack.series[0] if len(stack.series) == 1 else None
+    text, shaped = descriptions.text_of(first), tiff_tags.shaped_description(first)
+    if (
+        whole
+        and structure.big
+        and text.startswith("ImageJ=")
+        and f"\nimages={len(pages)}\n" in text
+    ):
+        structure, pages = Structure(order), pages[:1]  # ImageJ reads this, and no BigTIFF
+    elif whole and shaped.get("truncated") and shaped["shape"] == list(whole.shape):
         pages = pages[:1]
     directories = _directories(pages, size, structure)
     out.write(next(directories))

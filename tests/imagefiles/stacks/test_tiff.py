@@ -11,6 +11,7 @@ from PIL import Image
 import tcodec
 from tcodec import errors
 from tcodec.imagefiles import tiff_tags
+from tcodec.imagefiles.stacks import tiff_writer
 from tcodec.pipeline.comparison import compare
 from tcodec.pipeline.conversion import decode_file, encode_file, open_tpd
 from tcodec.pipeline.options import DecodeOptions, EncodeOptions
@@ -125,6 +126,15 @@ def test_imagej_slices_behind_one_directory_are_all_kept():
     assert np.array_equal(after.asarray(), array)
     assert len(after.pages) == 12
     assert after.imagej_metadata["spacing"] == 2.5
+
+
+@pytest.mark.parametrize("name", ["ImageJ, big-endian", "OME", "planar"])
+def test_a_file_past_4_gb_is_bigtiff_or_for_imagej_has_one_directory(name, monkeypatch):
+    monkeypatch.setattr(tiff_writer, "_CLASSIC_BYTES", 100)
+    tiff = FILES[name]()
+    after = decoded(encoded(tiff))
+    assert np.array_equal(after.asarray(), tifffile.imread(io.BytesIO(tiff)))
+    assert after.is_bigtiff != after.is_imagej == (len(after.pages) == 1)
 
 
 def test_ome_planes_in_another_order_than_the_pages_keep_both_orders():
