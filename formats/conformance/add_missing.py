@@ -27,6 +27,7 @@ from recipe_parts import (
     photograph,
     slug,
 )
+from stack_recipes import stack_files
 
 import tcodec
 from tcodec import dictionary as dictionaries
@@ -220,7 +221,7 @@ def main() -> None:
     for name, make in (DICTIONARIES | mixture_recipes.DICTIONARIES).items():
         if not (path := HERE / f"{name}.tpdict").exists():
             write_atomically(path, dictionaries.to_bytes(make()))
-    for recipes in container_files, lossless_files, grid_files, patch_files:
+    for recipes in container_files, lossless_files, grid_files, patch_files, stack_files:
         add(recipes())
     add(mixture_recipes.mixture_files())
     if arguments.bundled:
