@@ -14,9 +14,15 @@ void fail(const char* subject, const char* message) {
 }
 
 void check(tpd_status status, const char* subject) {
-  if (status == TPD_OVER_LIMIT)
-    fputs("tpd-decode: The limit TPD_NAME is set by the variable TCODEC_NAME.\n", stderr);
-  if (status != TPD_OK) fail(subject, tpd_last_error());
+  if (status == TPD_OK) return;
+  /* This program's user raises a limit by a variable, and not by a call. */
+  const char *message = tpd_last_error(), *advice = strstr(message, "raise TPD_");
+  if (!advice) fail(subject, message);
+  const char* limit = advice + strlen("raise TPD_");
+  char reworded[1024];
+  snprintf(reworded, sizeof reworded, "%.*sraise the variable TCODEC_%.*s.",
+           (int)(advice - message), message, (int)strcspn(limit, " "), limit);
+  fail(subject, reworded);
 }
 
 void* read_file(const char* path, size_t most, size_t* size) {

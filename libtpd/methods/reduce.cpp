@@ -74,7 +74,11 @@ void reduce_in_bands(const Request& request, const Layout& layout, int factor, B
   const Box region = request.region;
   const TileGrid grid(request.layout);
   const int columns = grid.touched_by(region).width();
-  const int64_t step = grid.side * divide_rounding_up(thread_count(request.threads), columns);
+  // Each band reads the whole table of tiles, so those of a narrow region must not be too many.
+  constexpr int LEAST_PIXELS = TileGrid::TILE * TileGrid::TILE;
+  const int64_t step =
+      grid.side * std::max(divide_rounding_up(thread_count(request.threads), columns),
+                           divide_rounding_up(LEAST_PIXELS, int64_t(grid.side) * region.width()));
   Reducer reducer(layout, region, factor, out);
   Request band = request;
   for (int top = region.top; top < region.bottom; top = band.region.bottom) {

@@ -122,6 +122,18 @@ def test_a_newer_file_asks_for_an_upgrade(data):
             read(data)
 
 
+def escaped(number):
+    """The flat image of `forged`, with `number` after the escape."""
+    return sealed(b"\x89TP\x01\x70" + write_varint(number) + b"\x03\x02\x07")
+
+
+def test_the_escape_names_a_method_and_its_flags():
+    assert tcodec.decode(escaped(4 * 3)).tolist() == [[7] * 3] * 2
+    for unknown in 4 * 3 + 1, 4 * 3 + 2, 4 * 0, 4 * 7, 4 * 1000:
+        with pytest.raises(errors.NewerVersionError):
+            tcodec.decode(escaped(unknown))
+
+
 def test_unknown_optional_chunks_are_skipped():
     data = forged(chunks=chunk(0x3F, b"later") + chunk(0x7E, b"not opened") + chunk(3, b"<x/>"))
     assert tcodec.info(data).metadata.xmp == b"<x/>"

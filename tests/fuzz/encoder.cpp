@@ -64,6 +64,7 @@ void check_patches(const Dictionary& dictionary, const Layout& layout, Input inp
   Effort& effort = settings.effort;
   effort.lambda = 0.29f, effort.margin = 0.5f, effort.ranked = 64, effort.mrnsd_steps = 4;
   effort.predictor_bits = effort.split_bits = effort.whole_bits = effort.bank_bits = 6;
+  effort.basis_margin = 3;
   effort.tries = effort.bank_tries = 2, effort.bank_limit = 150;
   Data payload = encoder_kernels<EncoderKernels>().encode_tile(dictionary, sources, settings,
                                                                encoded, nullptr);
@@ -73,7 +74,7 @@ void check_patches(const Dictionary& dictionary, const Layout& layout, Input inp
   Data meant(row * layout.height), decoded(meant.size());
   ByteReader reader(payload);
   kernels<Kernels>().write_8_bits(
-      dictionary, encoded, read_transform(reader, layout).colour, 0, 0,
+      dictionary, encoded, read_transform(reader, layout, false).colour, 0, 0,
       {meant.data(), layout.width, layout.height, row, layout.channels});
   decode_payload(PATCHES, {payload, layout, layout.box(), &dictionary},
                  Buffer::packed(decoded.data(), layout.width, layout.channels));

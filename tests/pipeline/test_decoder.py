@@ -67,6 +67,17 @@ def test_a_reduced_picture_is_the_mean_of_each_square(photograph, options):
             assert_array_equal(np.atleast_3d(small), expected)
 
 
+def test_squares_may_lie_across_the_bands_that_are_decoded():
+    pixels = np.add.outer(np.arange(1030), np.arange(520) // 9).astype(np.uint8)
+    small = tcodec.decode(
+        tcodec.encode(pixels, lossless=True, effort=1),
+        region=(0, 3, 520, 1030),
+        reduce=8,
+        threads=1,
+    )
+    assert_array_equal(small, box_means(pixels[3:], 8)[..., 0])
+
+
 @pytest.mark.parametrize(("mode", "shown"), [("P", "RGB"), ("1", "L")])
 def test_indices_and_bits_are_reduced_as_their_colours(photograph, mode, shown):
     image = Image.fromarray(photograph[:33, :50]).convert(mode)
