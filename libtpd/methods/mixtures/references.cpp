@@ -60,18 +60,22 @@ Exemplars::Exemplars(const Dictionary& dictionary) : dictionary_(dictionary) {
       0 <= angle_ && angle_ < ANGLES && 0 <= low_ && low_ <= high_ && high_ <= UINT16_MAX, "basis",
       "is out of range");
   Bytes rest{payloads.values<uint8_t>(), payloads.size()};
+  uint64_t area = 0;
   for (const int32_t* row = table.values<int32_t>(); count() < table.shape[0];
        row += TABLE_COLUMNS) {
     const Layout layout{row[0], row[1], row[2], row[3], row[4] != 0};
     const int method = row[5], length = row[6];
-    const bool sound = 0 < std::min(layout.width, layout.height) &&
-                       std::max(layout.width, layout.height) <= LONGEST_SIDE &&
-                       0 < layout.channels && layout.channels <= MAX_PLANES &&
-                       (layout.bits == 8 || layout.bits == 16) &&
-                       (!layout.alpha || layout.channels % 2 == 0) && LOSSLESS <= method &&
-                       method <= PREDICTIVE && 0 <= length && size_t(length) <= rest.size();
-    if (sound) pixels_ += uint64_t(layout.width) * layout.height;
-    arrays.require(sound && pixels_ <= MOST_PIXELS, "table", "is out of range");
+    const bool sound =
+        0 < std::min(layout.width, layout.height) &&
+        std::max(layout.width, layout.height) <= LONGEST_SIDE && 0 < layout.channels &&
+        layout.channels <= MAX_PLANES && (layout.bits == 8 || layout.bits == 16) &&
+        (layout.alpha ? layout.channels % 2 == 0 : layout.channels != 2) && LOSSLESS <= method &&
+        method <= PREDICTIVE && 0 <= length && size_t(length) <= rest.size();
+    if (sound) area += uint64_t(layout.width) * layout.height;
+    arrays.require(sound && area <= MOST_PIXELS, "table", "is out of range");
+    // Against the limit on pixels, a thin picture counts as the whole blocks that it takes.
+    const int least = method == MIXTURES ? BLOCK : 1;
+    pixels_ += uint64_t(std::max(layout.width, least)) * std::max(layout.height, least);
     stored_.push_back({layout, method, rest.first(length)});
     rest = rest.subspan(length);
   }
