@@ -200,3 +200,14 @@ def test_a_missing_matplotlib_is_reported_before_any_work(tmp_path, capsys, monk
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     assert run(["eval", str(tmp_path)]) != 0
     assert "[eval] extra" in capsys.readouterr().err
+
+
+def test_names_are_escaped_and_an_unreadable_folder_is_named(tmp_path, monkeypatch, capsys):
+    (tmp_path / "in" / "lost+found").mkdir(parents=True)
+    scandir = os.scandir
+    monkeypatch.setattr(os, "scandir", lambda path: scandir(str(path).replace("lost+", "gone")))
+    evaluate(tmp_path, {"red\x1b[31m.png": SMALL}, *QUICK, "--peer", "jpeg", "--effort", "1")
+    out, err = capsys.readouterr()
+    assert "\x1b" not in out + err
+    assert r"red\x1b[31m.png" in out
+    assert "Not measured: lost+found" in err
