@@ -10,8 +10,6 @@ from typing import Any, get_args
 import numpy as np
 
 from tcodec.container.file import MAX_SIDE
-import numpy as np
-
 from tcodec.dictionary import Dictionary
 from tcodec.errors import OptionError
 from tcodec.image.layout import Box, Tune
