@@ -6,7 +6,7 @@ modules. Python does not free them in a child, which would wait for ever at its 
 
 import os
 import sys
-from importlib import _bootstrap  # type: ignore[attr-defined]
+from importlib import _bootstrap
 from threading import get_ident
 
 
