@@ -30,7 +30,7 @@ _WEIGHTS_SHARE = 0.6  # of a small size, if there are exemplars too
 _DESCRIPTION_BYTES = 600  # the name, the notes, and the exemplars' entries in the table of arrays
 # Mixtures take decoding time. Where exemplars save less than this share, that time goes to a wider
 # context network and a filter that is not pruned instead.
-_GAIN_WORTH_THE_TIME, _WIDE_HIDDEN = 0.06, 64
+_GAIN_WORTH_THE_TIME, _WIDE_HIDDEN = 0.08, 64
 PRUNED_FILTER_DENSITY = 0.36  # costs 0.04 dB, and saves a tenth of the decoding time
 # Shares of the minutes.
 _CHOOSING, _REFINING, _MOST_STORING = 0.12, 0.07, 0.15

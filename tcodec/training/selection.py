@@ -37,7 +37,8 @@ class Selector:
     threads: int
 
     def choose(self, candidates: Library) -> tuple[Library | None, float]:
-        """The most used candidates, as many as pay, and the share of the bytes that they save."""
+        """The most used candidates, as many as pay, and the share of the bytes that they save on an
+        image whose nearest exemplars are withheld, as if it were of a new subject."""
         usage = np.zeros(len(candidates))
         for coded in self._code_members(candidates, 0.4 * self.pixels, _QUALITIES[1]):
             _, _, _, sides, _, references, _, _, weights = coded.atoms().T
@@ -46,15 +47,16 @@ class Selector:
         # An exemplar that the sample did not use keeps its place among the candidates.
         ranked = candidates.subset(np.argsort(-usage, kind="stable").tolist())
         counts = sorted({0, len(ranked), *(max(1, len(ranked) // n) for n in (2, 5))})
-        pixels = 0.6 * self.pixels / len(counts)
+        pixels = 0.6 * self.pixels / (len(counts) + 1)
         costs = np.array([self._held_out_cost(ranked, count, pixels) for count in counts])
         saved = costs[0, 0] - costs[:, 0]
         profits = saved * _IMAGES_TO_PAY - [sum(ranked.sizes[:count]) for count in counts]
         best = int(profits.argmax())
-        gain = float(saved[best] / costs[0, 1])
-        if gain <= _LEAST_GAIN:
+        if saved[best] <= _LEAST_GAIN * costs[0, 1]:
             return None, 0
-        return ranked if counts[best] == len(ranked) else ranked.subset(range(counts[best])), gain
+        without_nearest, _ = self._held_out_cost(ranked, counts[best], pixels, len(ranked) // 8)
+        kept = ranked if counts[best] == len(ranked) else ranked.subset(range(counts[best]))
+        return kept, float((costs[0, 0] - without_nearest) / costs[0, 1])
 
     def refine(self, library: Library) -> Library:
         """One step towards the exemplars that would predict the collection best, if it helps.
@@ -94,13 +96,15 @@ class Selector:
 
         return map_threads(code, _parts(self.collection.members, pixels), self.threads)
 
-    def _held_out_cost(self, library: Library, most: int | None, pixels: float) -> list[float]:
+    def _held_out_cost(
+        self, library: Library, most: int | None, pixels: float, nearest: int = 0
+    ) -> list[float]:
         """The cost of a whole image, in bytes, and its bytes alone."""
         held_out = self.collection.held_out
         parts = _parts(held_out, pixels / len(_QUALITIES))
 
         def cost(job: tuple[Member, Member, float]) -> tuple[float, float]:
-            references = library.references(job[0], most=most)
+            references = library.references(job[0], nearest, most)
             coded = self._code(job[1], library.basis.angle, job[2], references)
             errors = (coded.example.sources.samples - coded.decoded.samples).astype(np.float32)
             step = step_size(np.array(coded.example.quantisation.steps[0]))

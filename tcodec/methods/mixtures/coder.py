@@ -117,8 +117,12 @@ def effort_for(level: int, trained: bool, with_pictures: bool) -> Effort:
     effort = EFFORTS[level]
     if with_pictures:  # most patches are then searched twice, with a mixture and without
         return effort._replace(tries=(effort.tries + 2) // 3, margin=effort.margin / 2)
-    # A codec that expects certain content must take more care where it meets something else.
-    return effort if trained else effort._replace(local_weight=0)
+    if trained:  # it may take the time that exemplars would
+        return effort._replace(
+            tries=2 * effort.tries, margin=1.4 * effort.margin, patch_bits=effort.patch_bits / 2
+        )
+    # Only a codec that expects certain content must take care where it meets something else.
+    return effort._replace(local_weight=0)
 
 
 def repeating_share(pixels: np.ndarray, layout: Layout, transform: Transform) -> float:
