@@ -18,6 +18,7 @@ from tcodec.training.admm import AdmmSettings, train_admm
 from tcodec.training.format import Arrays, into
 from tcodec.training.general import draw_general_example
 from tcodec.training.learner import Learner, Plan, Stage
+from tcodec.training.reseeding import reseeded
 from tcodec.training.restoration import Restoration, deep_filter, luma_part
 from tcodec.training.trace import Example, code_example
 from tcodec.training.upgrade import to_mixtures, widened
@@ -49,7 +50,9 @@ class Recipes:
     def photo(self) -> Dictionary:
         start = to_mixtures(dict(resolve("photo@1").arrays))
         plan = Plan(cautious=False, filter_steps=50, filter_density=PRUNED_FILTER_DENSITY)
-        return Dictionary("mixtures", self.train(start, plan, 72))
+        first = Dictionary("mixtures", self.train(start, plan, 72))
+        coded = [code_example(first, example, plan.search) for example in self.examples(90)]
+        return Dictionary("mixtures", self.train(reseeded(dict(first.arrays), coded), plan, 26))
 
     def photo_max(self) -> Dictionary:
         base = resolve("photo@2")
@@ -59,7 +62,7 @@ class Recipes:
         start |= into("filter3", colour) | into("filter1", luma_part(colour))
         search = EFFORTS[4]._replace(patch_bits=0.5, local_weight=0)
         plan = Plan(search, cautious=False, compact=True, filter_steps=36)
-        return Dictionary("mixtures", self.train(start, plan, 22), base=base)
+        return Dictionary("mixtures", self.train(start, plan, 34), base=base)
 
     def admm(self, patch: int) -> Dictionary:
         return train_admm(map(open_image, self.paths), AdmmSettings(patch))

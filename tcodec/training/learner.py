@@ -20,7 +20,7 @@ from tcodec.training.trace import Coded, Example, Records, code_example
 
 # A trained dictionary has seen far more than a collection holds, and should give that up slowly.
 _TRUST, _CAUTIOUS_NETWORK_PACE = 500, 0.5
-_MIXED_TRUST = 30  # what mixtures leave differs much more between collections
+_LOW_TRUST = 60  # for a general dictionary, and for what mixtures leave, which varies much more
 _FEWEST_PATCHES = 16  # of one kind in a round, for its level model to be refitted
 
 
@@ -67,7 +67,7 @@ class _SizeLearner:
         self.start = arrays
         area = len(arrays["scan"])
         self.network_pace = _CAUTIOUS_NETWORK_PACE if plan.cautious and not mixed else 1
-        trust = _MIXED_TRUST if mixed else _TRUST * plan.cautious
+        trust = _TRUST if plan.cautious and not mixed else _LOW_TRUST
         self.predictors = Predictors(arrays, trust, mixed, both_factors=not plan.compact)
         self.rotations = (
             None

@@ -26,10 +26,16 @@ def interpolation(
     line = np.arange(line_length(side)) - 2
     edge = np.concatenate([line - 2j, line - 1j, 1j * line - 2, 1j * line - 1])  # as x + iy
     inside = (np.arange(side) + 1j * np.arange(side)[:, None]).ravel()
-    gaps = (np.concatenate([edge, inside]) - edge[:, None]) * turn
-    covariances = np.exp(-np.hypot(gaps.real / along, gaps.imag / aside))
-    known = covariances[:, : len(edge)] + noise * np.eye(len(edge))
-    return np.linalg.solve(known, covariances[:, len(edge) :]), known
+    known = covariances(edge, edge, turn, along, aside) + noise * np.eye(len(edge))
+    return np.linalg.solve(known, covariances(edge, inside, turn, along, aside)), known
+
+
+def covariances(
+    a: np.ndarray, b: np.ndarray, turn: complex, along: float, aside: float
+) -> np.ndarray:
+    """Between samples at the places `a` and `b`, in the model of `interpolation`."""
+    gaps = (b - a[:, None]) * turn
+    return np.exp(-np.hypot(gaps.real / along, gaps.imag / aside))
 
 
 def factorise(matrix: np.ndarray, covariance: np.ndarray, rank: int) -> tuple[np.ndarray, ...]:

@@ -23,8 +23,18 @@ from tcodec.training.trace import Records
 
 _KNEE = 1.5  # c, in squared steps
 _STEPS, _FEWEST_PATCHES = 2, 8
+_PATCHES_PER_ROW = 5
 _INERTIA = 60.0  # in patches: a rotation with few patches moves little
 _SEPARABLE_WEIGHT = 0.15  # patches that did without the rotation could still be won over
+
+
+def leading_basis(arrays: Arrays, count: int) -> np.ndarray:
+    """The first waves of the separable basis, one in each row."""
+    halves = from_fixed(arrays["waves"], BASIS_ONE)
+    waves = np.hstack([halves, halves[:, ::-1]])
+    waves[1::2, halves.shape[1] :] *= -1
+    rows, columns = np.divmod(arrays["scan"][:count], len(waves))
+    return (waves[rows, :, None] * waves[columns, None, :]).reshape(count, -1)
 
 
 class Rotations:
@@ -34,12 +44,8 @@ class Rotations:
         self.names = [name for name in ("rotations", "second_rotations") if name in arrays]
         self.matrices = from_fixed(np.concatenate([arrays[n] for n in self.names]), ROTATION_ONE)
         count, side, _ = self.matrices.shape
-        halves = from_fixed(arrays["waves"], BASIS_ONE)
-        waves = np.hstack([halves, halves[:, ::-1]])
-        waves[1::2, halves.shape[1] :] *= -1
-        rows, columns = np.divmod(arrays["scan"][:side], len(waves))
-        self.basis = (waves[rows, :, None] * waves[columns, None, :]).reshape(side, -1)
-        self.factors = step_factors(arrays["scan"][:side], len(waves), np.arange(16))
+        self.basis = leading_basis(arrays, side)
+        self.factors = step_factors(arrays["scan"][:side], len(arrays["waves"]), np.arange(16))
         # The present order counts for a little, so that it changes only on evidence.
         self.usage = np.tile(np.linspace(20, 0, side), (count, 1))
 
@@ -58,12 +64,14 @@ class Rotations:
             coefficients = residuals[rows] @ self.basis.T / self.factors[records.tilts[rows]]
             chosen = records.kinds[rows, None] == kind
             shares = np.where(chosen, 1, _SEPARABLE_WEIGHT).astype(np.float32)
+            # All pairs turn at once, which overshoots unless there are more patches than rows.
+            own_pace = pace * min(1, float(shares.sum()) / (_PATCHES_PER_ROW * len(matrix)))
             for _ in range(_STEPS):
                 turned = coefficients @ matrix.T
                 squares = turned * turned
                 weights = shares / (1 + squares / _KNEE)
                 slope, bend = (weights * turned).T @ turned, weights.T @ squares
-                angles = pace * (slope.T - slope) / (bend + bend.T + _INERTIA)
+                angles = own_pace * (slope.T - slope) / (bend + bend.T + _INERTIA)
                 left, _, right = np.linalg.svd(matrix + angles @ matrix)
                 matrix = left @ right
             self.matrices[k] = matrix

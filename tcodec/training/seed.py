@@ -31,17 +31,22 @@ def seed_arrays(random: np.random.Generator) -> Arrays:
     return to_mixtures(arrays)
 
 
+def direction_of(predictor: int) -> complex:
+    """The factor that turns a predictor's starting direction onto the x axis."""
+    series, index = divmod(predictor, 16)
+    return complex(np.exp(-1j * np.pi * (index - 2 + series / 2) / 14))
+
+
 def _predictors(side: int, count: int, rank: int) -> Arrays:
     """Gaussian-process interpolation: in each 16, two without a direction and 14 with one."""
     factors = []
     for k in range(count):
         series, index = divmod(k, 16)
-        turn = np.exp(-1j * np.pi * (index - 2 + series / 2) / 14)
         along, aside, noise = 12.0 * side, 2 + side / 4, 0.02
         if index < 2:
             along = aside = side * (4, 0.3, 1.5, 0.1)[index + 2 * series]
             noise = (0.05, 0.5)[index]
-        factors.append(factorise(*interpolation(side, turn, along, aside, noise), rank))
+        factors.append(factorise(*interpolation(side, direction_of(k), along, aside, noise), rank))
     reduce, expand = map(np.stack, zip(*factors, strict=True))
     return {"reduce": reduce, "expand": expand}
 
