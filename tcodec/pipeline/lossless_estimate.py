@@ -7,8 +7,7 @@ import numpy as np
 
 from tcodec.image.layout import Layout
 from tcodec.methods.tiles import all_tiles
-from tcodec.native.predictive import looks_drawn
-from tcodec.native.size_floor import least_bits_per_pixel
+from tcodec.native import predictive, size_floor
 
 # A lossy file of over this share of the raw bytes is near enough to lossless to try both.
 _NEAR_LOSSLESS = 0.35
@@ -24,7 +23,7 @@ def lossless_may_fit(pixels: np.ndarray, layout: Layout, payload: float) -> bool
         # The screen coder finds repeats, so no sample of pixels bounds what it spends.
         if len(tiles) == 1 or not is_drawn(tile):
             colours = tile[..., : layout.channels - layout.alpha]
-            least += least_bits_per_pixel(colours) * box.width * box.height / 8
+            least += size_floor.least_bits_per_pixel(colours) * box.width * box.height / 8
         if least > payload:
             return False
     return True
@@ -33,4 +32,4 @@ def lossless_may_fit(pixels: np.ndarray, layout: Layout, payload: float) -> bool
 def is_drawn(pixels: np.ndarray) -> bool:
     """Whether the lossless method would take its screen coder."""
     packed = pixels.strides[1:] == (pixels[0, 0].nbytes, pixels.itemsize)
-    return looks_drawn(pixels if packed else np.ascontiguousarray(pixels))
+    return predictive.looks_drawn(pixels if packed else np.ascontiguousarray(pixels))
