@@ -1,119 +1,75 @@
-"""Lossless files beside optimised PNG, WebP and JPEG XL: bytes and speed on one thread.
+"""Lossless and bounded files beside PNG, JPEG XL and JPEG-LS: bytes and time on one thread.
 
-Sizes are of whole files without metadata. Our pixels are checked against the source's.
+Each figure is tcodec's over the peer's, on whole files without metadata. Every decoded image is
+checked against its source.
 """
 
 import argparse
-import io
-import time
-from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from harness import ROOT, open_and_load
-from PIL import Image
+from harness import ROOT
 
 import tcodec
-from tcodec.evaluation.peers import JpegXl, one_thread
+from tcodec.container.file import Header, Method, write_file, write_header
+from tcodec.evaluation.lossless import Codec, evaluate, own_codec, peers
 from tcodec.files import find_images
-
-PEERS: dict[str, dict[str, Any]] = {
-    "png": {"optimize": True},
-    "webp": {"lossless": True, "exact": True, "method": 6, "quality": 100},
-    "jxl": {"lossless": True, "effort": 7, "num_threads": 1},
-}
-
-Result = TypeVar("Result")
+from tcodec.imagefiles.modes import to_picture
+from tcodec.methods.lossless import coder as first_method
 
 
-class Run(NamedTuple):
-    size: int
-    encode_seconds: float
-    decode_seconds: float
-
-
-def timed(work: Callable[[], Result]) -> tuple[Result, float]:
-    start = time.process_time()
-    return work(), time.process_time() - start
-
-
-def without_palette(image: Image.Image) -> Image.Image:
-    if image.mode == "P":
-        return image.convert("RGBA" if image.has_transparency_data else "RGB")
-    return image.convert("L") if image.mode == "1" else image
-
-
-def run_ours(image: Image.Image, effort: int) -> Run:
-    pixels = np.asarray(without_palette(image))
-    data, encoding = timed(partial(tcodec.encode, pixels, lossless=True, effort=effort, threads=1))
-    decoded, decoding = timed(partial(tcodec.decode, data, threads=1))
-    if not np.array_equal(decoded, pixels):
-        raise SystemExit("tcodec did not return the pixels it was given.")
-    return Run(len(data), encoding, decoding)
-
-
-def run_peer(image: Image.Image, peer: str) -> Run:
-    if peer == "webp" and image.mode.startswith("I"):
-        raise SystemExit("WebP cannot hold 16 bits. Use --peers png jxl.")
-    stream = io.BytesIO()
-    source = image if peer == "png" else without_palette(image)
-    _, encoding = timed(partial(source.save, stream, peer, **PEERS[peer]))
-    _, decoding = timed(partial(open_and_load, stream.getvalue()))
-    return Run(stream.tell(), encoding, decoding)
-
-
-def open_bare(path: Path) -> Image.Image:
-    with Image.open(path) as opened:
-        image = opened.copy()
-    image.info = {key: value for key, value in image.info.items() if key == "transparency"}
-    return image
-
-
-def print_summary(runs: dict[str, list[Run]], pixels: int) -> None:
-    print(
-        "\n| Codec | Bytes | Bits/pixel | tcodec ÷ it | Worst image | Encode MP/s | Decode MP/s |"
+def encode_by_first_method(array: np.ndarray) -> bytes:
+    picture = to_picture(array)
+    header = Header(array.shape[1], array.shape[0], picture.mode, Method.LOSSLESS, b"", {})
+    return write_file(
+        write_header(header), first_method.encode(picture.pixels, picture.layout, 5, 1)
     )
-    print("|---|" + "--:|" * 6)
-    ours = np.array([run.size for run in runs["tcodec"]])
-    for name, results in runs.items():
-        sizes, encoding, decoding = np.array(results).T
-        print(
-            f"| {name} | {sizes.sum():,.0f} | {8 * sizes.sum() / pixels:.3f} "
-            f"| {ours.sum() / sizes.sum():.3f} | {max(ours / sizes):.3f} "
-            f"| {pixels / 1e6 / encoding.sum():.2f} | {pixels / 1e6 / decoding.sum():.2f} |"
-        )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("images", type=Path, nargs="?", default=ROOT / "corpus", help="a folder")
-    parser.add_argument("--effort", type=int, default=5)
-    parser.add_argument("--peers", nargs="*", choices=PEERS, help="default: all that are installed")
+    parser.add_argument("--efforts", type=int, nargs="+", default=[1, 5, 9])
+    parser.add_argument(
+        "--peers",
+        nargs="*",
+        choices=[*peers(), "first"],
+        default=["png", "jxl"],
+        help="first is method 2",
+    )
+    parser.add_argument("--max-error", type=int, default=0)
+    parser.add_argument("--dictionary", help="also measure with this, and against no dictionary")
+    parser.add_argument("--every", type=int, default=1, help="take one image in so many")
     arguments = parser.parse_args()
     paths = list(find_images(arguments.images)) if arguments.images.is_dir() else []
     if not paths:
         parser.error(f"{arguments.images} is not a folder of images")
-    installed = [peer for peer in PEERS if peer != "jxl" or JpegXl.installed()]
-    peers = installed if arguments.peers is None else arguments.peers
-    if not set(peers) <= set(installed):
-        parser.error("JPEG XL needs pillow-jxl-plugin")
 
-    runs: dict[str, list[Run]] = {name: [] for name in ["tcodec", *peers]}
-    pixels = 0
-    print(f"| Image | {' | '.join(runs)} |\n|---|" + "--:|" * len(runs))
-    with one_thread():
-        run_ours(Image.linear_gradient("L"), arguments.effort)  # loads the modules
-        for path in paths:
-            image = open_bare(path)
-            pixels += image.width * image.height
-            runs["tcodec"].append(run_ours(image, arguments.effort))
-            for peer in peers:
-                runs[peer].append(run_peer(image, peer))
-            sizes = " | ".join(f"{results[-1].size:,}" for results in runs.values())
-            print(f"| {path.name} | {sizes} |", flush=True)
-    print_summary(runs, pixels)
+    bound = arguments.max_error
+    first = Codec("Method 2", encode_by_first_method, lambda data: tcodec.decode(data, threads=1))
+    others = [(peers(bound) | {"first": first})[name] for name in arguments.peers]
+    ours = [
+        replace(own_codec(effort, bound), name=f"Effort {effort}") for effort in arguments.efforts
+    ]
+    pairs = [(codec, other) for codec in ours for other in others]
+    if arguments.dictionary:
+        trained = own_codec(arguments.efforts[-1], bound, arguments.dictionary)
+        pairs += [(trained, other) for other in (ours[-1], *others)]
+        ours.append(trained)
+    results = evaluate(paths[:: arguments.every], ours + others)
+    for name, reason in results.problems:
+        print(f"Not measured: {name}: {reason}")
+    header, rows = results.table()
+    for row in [header, ["---"] * len(header), *rows]:
+        print(f"| {' | '.join(row)} |")
+    print("\n| tcodec | Over | Bytes | Encoding time | Decoding time |\n|---|---|--:|--:|--:|")
+    for codec, other in pairs:
+        figures = ("bytes", "encode_seconds", "decode_seconds")
+        ratios = " | ".join(
+            f"{results.ratio(codec.name, other.name, each):.3f}" for each in figures
+        )
+        print(f"| {codec.name} | {other.name} | {ratios} |")
 
 
 if __name__ == "__main__":

@@ -15,6 +15,7 @@ from reference import container, grid, lossless, stacks
 from reference.dictionary import read_dictionary
 from reference.mixtures import payload as mixtures
 from reference.patches import payload as patches
+from reference.predictive import payload as predictive
 
 KINDS = {container.PATCHES: "patches", container.GRID: "grid", container.MIXTURES: "mixtures"}
 
@@ -60,6 +61,9 @@ def decode_samples(file: container.File, dictionaries: Iterable[bytes] = ()) -> 
         return grid.decode(file.payload, *layout, alpha, atoms)
     if file.method == container.LOSSLESS:
         return lossless.decode(file.payload, *layout)
+    if file.method == container.PREDICTIVE:
+        arrays = arrays_of(file, dictionaries) if file.dictionary_id else None
+        return predictive.decode(file.payload, *layout, file.references, arrays)
     if len(file.payload) != channels * bits // 8:
         raise ValueError("A flat payload is not one pixel.")
     pixel = np.frombuffer(file.payload, f"<u{bits // 8}")

@@ -21,7 +21,7 @@ SIGNATURES = {
     "method='splitting', iterations=None, precondition=False, regulariser='none', "
     "weight=None, progress=None)",
     "train": "(images, name, *, start='photo', minutes=None, steps=None, seed=0, threads=None, "
-    "size=8000000, exemplars=True)",
+    "size=8000000, exemplars=True, lossless=False)",
     "Pack": "(path)",
     "Info": "(width, height, mode, lossless, dictionary_id, dictionary, dictionary_embedded, "
     "metadata, shape=None, dtype='uint8', axes=None, frames=1, durations=None, max_error=None)",

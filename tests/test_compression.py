@@ -29,6 +29,8 @@ LOSSY = {
 }
 LOSSLESS = {
     "lossless": {},
+    "lossless-effort-1": {"effort": 1},
+    "lossless-effort-8": {"effort": 8},
 }
 
 

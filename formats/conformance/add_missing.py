@@ -13,6 +13,7 @@ from pathlib import Path
 
 import mixture_recipes
 import numpy as np
+import predictive_recipes
 from random_dictionary import random_arrays
 from recipe_parts import (
     HERE,
@@ -218,12 +219,15 @@ def main() -> None:
         help="also add files for each bundled dictionary, which can then never change",
     )
     arguments = parser.parse_args()
-    for name, make in (DICTIONARIES | mixture_recipes.DICTIONARIES).items():
+    for name, make in (
+        DICTIONARIES | mixture_recipes.DICTIONARIES | predictive_recipes.DICTIONARIES
+    ).items():
         if not (path := HERE / f"{name}.tpdict").exists():
             write_atomically(path, dictionaries.to_bytes(make()))
     for recipes in container_files, lossless_files, grid_files, patch_files, stack_files:
         add(recipes())
     add(mixture_recipes.mixture_files())
+    add(predictive_recipes.files())
     if arguments.bundled:
         add(bundled_files())
 

@@ -17,6 +17,7 @@ METHODS = {
     LOSSLESS: ([False], [False]),
     FLAT: ([False], [False]),
     MIXTURES: ([True], [False]),
+    PREDICTIVE: ([False, True], [False, True]),
 }
 PALETTE, DICTIONARY = 0x81, 0x82
 REQUIRED, COMPRESSED = 0x80, 0x40

@@ -1,5 +1,6 @@
 """tcodec eval"""
 
+import json
 from pathlib import Path
 
 import click
@@ -9,7 +10,11 @@ from rich.table import Table
 
 from tcodec.cli.progress import progress_bar
 from tcodec.cli.streams import printable
+from tcodec.errors import OptionError
 from tcodec.image.layout import LossySettings, Tune
+
+_LOSSY_PEERS = ("jpeg", "jpeg2000", "webp", "avif", "jxl")
+_LOSSLESS_PEERS = ("png", "webp", "jxl", "jpeg-ls")
 
 
 @click.command("eval")
@@ -48,7 +53,7 @@ from tcodec.image.layout import LossySettings, Tune
     "--peer",
     "peers",
     multiple=True,
-    type=click.Choice(["jpeg", "jpeg2000", "webp", "avif", "jxl"]),
+    type=click.Choice(list(dict.fromkeys(_LOSSY_PEERS + _LOSSLESS_PEERS))),
     help="Repeatable; by default all that are installed.",
 )
 @click.option(
@@ -58,6 +63,10 @@ from tcodec.image.layout import LossySettings, Tune
     type=click.Choice([6, 2]),
     default=(6,),
     help="Of the AVIF that PSNR judges. Repeatable; 6 by default. 2 is smaller and far slower.",
+)
+@click.option("--lossless", is_flag=True, help="Compare lossless files: their bytes and speed.")
+@click.option(
+    "--max-error", type=click.IntRange(0, 255), metavar="E", help="The same, with this bound."
 )
 @click.option("--peers-only", is_flag=True, help="Leave tcodec out.")
 @click.option(
@@ -81,11 +90,22 @@ def command(
     metrics: tuple[str, ...],
     peers: tuple[str, ...],
     avif_speeds: tuple[int, ...],
+    lossless: bool,
+    max_error: int | None,
     peers_only: bool,
     reuse: bool,
     crops: int,
 ) -> None:
     """Compare tcodec with JPEG, WebP, AVIF and others on the images in FOLDER."""
+    exact = lossless or max_error is not None
+    if unfit := set(peers) - set(_LOSSLESS_PEERS if exact else _LOSSY_PEERS):
+        advice = "Leave it out" if exact else "Add --lossless"
+        raise OptionError(f"The peer {min(unfit)} is not for this comparison. {advice}.")
+    if exact:
+        if tune or metrics:
+            raise OptionError("Lossless files have no quality. Leave out --tune and --metric.")
+        own = () if peers_only else (None, *dictionaries)
+        return _compare_lossless(folder, output, own, effort, max_error or 0, peers)
     # Here, so that `tcodec --help` does not load SciPy.
     from tcodec.evaluation import page, report, run, summary, tables
 
@@ -104,6 +124,35 @@ def command(
     path = report.write_report(results, comparisons, speeds, output, crops)
     _show("BD-rate: below zero is smaller", *tables.bd_rate_table(results, comparisons))
     _show("Speed on one thread", *tables.speed_table(speeds))
+    click.echo(printable(f"Report: {path}"))
+
+
+def _compare_lossless(
+    folder: Path,
+    output: Path,
+    dictionaries: tuple[str | None, ...],
+    effort: int,
+    max_error: int,
+    peers: tuple[str, ...],
+) -> None:
+    from tcodec.evaluation import lossless
+    from tcodec.files import find_images, write_atomically
+
+    codecs = [lossless.own_codec(effort, max_error, dictionary) for dictionary in dictionaries]
+    codecs += [lossless.peers(max_error)[name] for name in peers or _LOSSLESS_PEERS]
+    if not (paths := list(find_images(folder))):
+        raise OptionError(f"{folder} holds no images. Give a folder of images.")
+    output.mkdir(parents=True, exist_ok=True)
+    with progress_bar("Measuring", len(paths)) as advance:
+        results = lossless.evaluate(paths, codecs, advance)
+    for name, reason in results.problems:
+        click.echo(printable(f"Not measured: {name}: {reason}"), err=True)
+    if not any(results.measurements.values()):
+        raise OptionError(f"No image in {folder} could be measured. Give other images or peers.")
+    title = f"At a largest error of {max_error}" if max_error else "Lossless"
+    _show(f"{title}, on one thread", *results.table())
+    path = output / "lossless.json"
+    write_atomically(path, json.dumps(results.measurements, default=vars, indent=1).encode())
     click.echo(printable(f"Report: {path}"))
 
 

@@ -28,6 +28,7 @@ from tcodec.errors import OptionError
 @click.option(
     "--no-exemplars", is_flag=True, help="Keep the images themselves out of the dictionary."
 )
+@click.option("--lossless", is_flag=True, help="Train for --lossless and --max-error.")
 @click.option("--seed", type=int, default=0, show_default=True)
 @click.option("--threads", type=int, help="[default: one for each core]")
 @click.option(
@@ -49,6 +50,7 @@ def command(
     steps: int | None,
     size: int | None,
     no_exemplars: bool,
+    lossless: bool,
     seed: int,
     threads: int | None,
     method: str,
@@ -73,6 +75,8 @@ def command(
     if method == "admm":
         if start:
             raise OptionError("ADMM starts from nothing. Leave out --from.")
+        if lossless:
+            raise OptionError("ADMM dictionaries are for lossy coding. Leave out --lossless.")
         if size is not None:
             raise OptionError(
                 "--patch and --atoms set an ADMM dictionary's size. Leave out --size."
@@ -99,6 +103,7 @@ def command(
                 lambda share: advance(100 * share),
                 lambda news: click.echo(news, err=True),
                 Contents(Contents.size if size is None else size, not no_exemplars),
+                lossless,
             )
         dictionary, unreadable, verdict = outcome.dictionary, outcome.unreadable, outcome.verdict()
         facts = vars(outcome.gain) | {"bytes": outcome.size(), "pays_after": outcome.pays_after()}

@@ -63,11 +63,11 @@ nb::bytes encode(Pixels pixels, std::vector<Pixels> references, int effort, int 
   return nb::bytes(bytes.data(), bytes.size());
 }
 
-nb::tuple trace_photo(Pixels pixels, std::vector<Pixels> references, int max_error, int interval,
-                      const Dictionary* dictionary) {
+nb::tuple trace_photo(Pixels pixels, std::vector<Pixels> references, int effort, int max_error,
+                      int interval, const Dictionary* dictionary) {
   require(interval >= 1, "The interval must be positive.");
   const Tile tile = tile_of(pixels, references);
-  const EncoderSettings settings = settings_of(5, max_error, dictionary);
+  const EncoderSettings settings = settings_of(effort, max_error, dictionary);
   PhotoTrace trace{interval};
   {
     nb::gil_scoped_release released;
@@ -117,8 +117,8 @@ const Module MODULE("predictive", [](nb::module_& m) {
   m.def("encode_tile", encode, "pixels"_a, "references"_a, "effort"_a, "max_error"_a,
         "dictionary"_a.none());
   m.def("looks_drawn", [](Pixels pixels) { return survey(samples_of(pixels)).looks_drawn(); });
-  m.def("trace_photo", trace_photo, "pixels"_a, "references"_a, "max_error"_a, "interval"_a,
-        "dictionary"_a.none());
+  m.def("trace_photo", trace_photo, "pixels"_a, "references"_a, "effort"_a, "max_error"_a,
+        "interval"_a, "dictionary"_a.none());
   m.def("adapt_screen_weights", adapt_screen_weights, "pixels"_a, "state"_a.noconvert(),
         "dictionary"_a.none());
   m.def("built_in_arrays", built_in);

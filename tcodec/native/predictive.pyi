@@ -23,6 +23,7 @@ def looks_drawn(pixels: np.ndarray, /) -> bool:
 def trace_photo(
     pixels: np.ndarray,
     references: Sequence[np.ndarray],
+    effort: int,
     max_error: int,
     interval: int,
     dictionary: Dictionary | None,

@@ -24,14 +24,14 @@ def exact_file(picture: Picture, options: EncodeOptions) -> bytes:
     pixels, layout = picture.pixels, picture.layout
     effort, threads = int(options.effort), thread_count(options.threads)
     bound = int(min(options.max_error or 0, _LARGEST_BOUND))
+    if picture.mode in (Mode.PALETTE, Mode.BILEVEL):
+        bound = 0  # the number of a colour, or a single bit, has no near value to move to
     if not bound and flat.is_flat(pixels):
         return _file_without_dictionary(picture, Method.FLAT, effort, threads)
 
     dictionary = lossless_dictionary(options)
-    # The number of a colour, or a single bit, has no near value to move to.
-    allowed = 0 if picture.mode in (Mode.PALETTE, Mode.BILEVEL) else bound
     payload = predictive.encode(
-        pixels, layout, effort, threads, max_error=allowed, dictionary=dictionary
+        pixels, layout, effort, threads, max_error=bound, dictionary=dictionary
     )
     header = picture_header(picture, Method.PREDICTIVE, dictionary, options.embed_dictionary, bound)
     data = write_file(header, payload)

@@ -16,6 +16,8 @@ from tcodec.methods.patches.colour import is_cmyk
 from tcodec.pipeline.options import thread_count
 from tcodec.training.adaptation import DEFAULT_SIZE, Adaptation, Contents
 from tcodec.training.collection import Collection, Images, Member
+from tcodec.training.lossless.trainer import Outcome as LosslessOutcome
+from tcodec.training.lossless.trainer import train_lossless
 from tcodec.training.run import Budget
 
 _LEAST_MEASURED_SIDE = 256
@@ -68,6 +70,7 @@ def train(
     threads: int | None = None,
     size: int = DEFAULT_SIZE,
     exemplars: bool = True,
+    lossless: bool = False,
 ) -> str:
     """Train a dictionary, add it to the registry, print its gain, and return its NAME@VERSION.
 
@@ -77,9 +80,14 @@ def train(
 
     The dictionary's file takes at most `size` bytes. Unless `exemplars` is false, it may hold some
     of the images, which anyone who has it can then see. A warning says so.
+
+    With `lossless`, it learns for `lossless=True` and `max_error`, and lossy files are as with
+    `start`. Such a run is short, and does not resume.
     """
     budget, contents = Budget(minutes, steps, seed), Contents(size, exemplars)
-    outcome = train_and_measure(images, name, start, budget, threads, contents=contents)
+    outcome = train_and_measure(
+        images, name, start, budget, threads, contents=contents, lossless=lossless
+    )
     for failure in outcome.unreadable:
         warnings.warn(f"Left out of training: {failure}", stacklevel=2)
     if warning := exemplar_warning(outcome.dictionary):
@@ -97,10 +105,13 @@ def train_and_measure(
     advance: Callable[[float], object] = lambda share: None,
     tell: Callable[[str], object] = lambda news: None,
     contents: Contents | None = None,
-) -> Outcome:
+    lossless: bool = False,
+) -> Outcome | LosslessOutcome:
     began, workers = time.monotonic(), thread_count(threads)
     check_name(name)
     origin, baseline = None if start is None else resolve(start), resolve("photo")
+    if lossless:
+        return train_lossless(images, name, origin, contents or Contents(), budget, advance)
     adaptation = Adaptation(origin, contents or Contents(), budget)
     collection = Collection.gather(
         images,

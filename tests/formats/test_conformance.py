@@ -113,6 +113,15 @@ def features_by_function():
             ]
             for module in ("rebuilding", "restoration")
         },
+        "predictive.payload.decode_tile": lambda kind, *_: [("predictive tile", kind)],
+        "predictive.photo.read_samples": lambda _, __, forecast, *___: [
+            ("guides", (forecast.plane.depth, forecast.plane.kind)),
+            ("phases", len(forecast.plane.weights)),
+            ("bounded", forecast.plane.step > 1),
+        ],
+        "predictive.screen.ScreenCoder.read_span": lambda _, __, kind, *___: [("span", kind)],
+        "predictive.screen.ScreenCoder.read_settled_pixel": lambda hit, *_: [("settled", hit)],
+        "predictive.screen.read_sheet": lambda sheet, *_: [("sheet", sheet[0] is not None)],
         "lossless.decode_modelled_tile": lambda *_: [("modelled", True)],
         "grid.read_levels": lambda levels, *_: [
             ("grid levels", max(levels.values(), default=0) > 255 if levels else None)
@@ -139,6 +148,16 @@ WANTED = {
         (2, True, False),
         (2, False, True),
     },
+    "predictive tile": {
+        *("flat", "stored", "screen", "split", "insets"),
+        *(f"photo {depth}" for depth in range(4)),
+    },
+    "guides": {(depth, kind) for depth in range(4) for kind in range(3)},
+    "phases": {1, 4},
+    "bounded": {False, True},
+    "span": range(4),
+    "settled": {False, True},
+    "sheet": {False, True},
     "modelled": {True},
     "grid levels": {None, False, True},  # an empty tile, small levels, excesses
     "planes": {

@@ -1,10 +1,11 @@
-// A libFuzzer target for the encoders of the patch method and of the first lossless method. The
+// A libFuzzer target for the encoders of the patch method and of both lossless methods. The
 // input is a layout and samples, after edits to a dictionary as in model.cpp. The decoder must give
 // what the encoder meant it to.
 #include "encoder/lossless/encoder.h"
 
 #include "edits.h"
 #include "encoder/patches/kernels.h"
+#include "encoder/predictive/encoder.h"
 #include "methods/method.h"
 #include "methods/patches/colour.h"
 #include "methods/patches/kernels.h"
@@ -24,6 +25,20 @@ void check_lossless(const Layout& layout, Input input) {
   const Data tile = lossless::encode_tile(samples.data(), shape, effort);
   expect(lossless::decode_tile(tile, shape, shape.height, decoded.data()) && decoded == samples,
          "The samples do not come back");
+
+  const auto view = [&](const Data& data) {
+    return predictive::Samples::packed(data.data(), layout.width, layout.height, layout.channels,
+                                       layout.bits);
+  };
+  const int max_error = input.byte() % 4;
+  const Data payload = predictive::encode_tile({view(samples), {}}, {effort, max_error, nullptr});
+  decode_payload(PREDICTIVE, {payload, layout, layout.box()}, view(decoded).buffer());
+  for (int y = 0; y < layout.height; y++)
+    for (int x = 0; x < layout.width; x++)
+      for (int channel = 0; channel < layout.channels; channel++)
+        expect(std::abs(view(samples).get(x, y, channel) - view(decoded).get(x, y, channel)) <=
+                   max_error,
+               "A sample moves too far");
 }
 
 // Memory for planes of whole blocks, and room for vectors that reach past a row's end.

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "dsp/instruction_sets.h"
+#include "encoder/predictive/insets.h"
 
 namespace tpd::predictive {
 namespace {
@@ -13,6 +14,13 @@ using Bytes = std::vector<uint8_t>;
 
 // A tile this small takes either coder about a millisecond.
 constexpr int SMALL_TILE = 96 * 96;
+
+void append_varint(Bytes& bytes, size_t value) {
+  for (; value >= 128; value >>= 7) bytes.push_back(uint8_t(value | 128));
+  bytes.push_back(uint8_t(value));
+}
+
+Bytes encode_without_insets(const Tile& tile, const EncoderSettings& settings);
 
 Bytes stored(const Samples& samples) {
   Bytes bytes(samples.bytes());
@@ -82,10 +90,10 @@ class Trials {
   }
 
   void split(int channels) {
-    const Bytes first = encode_tile(tile_.select(0, channels), settings_);
+    const Bytes first = encode_without_insets(tile_.select(0, channels), settings_);
     const Bytes second =
-        encode_tile(tile_.select(channels, tile_.samples.channels - channels), settings_);
-    offer(two_parts(SPLIT + channels - 1, first, second));
+        encode_without_insets(tile_.select(channels, tile_.samples.channels - channels), settings_);
+    offer(two_parts({uint8_t(SPLIT + channels - 1)}, first, second));
   }
 
   size_t shortest() const { return limit_; }
@@ -133,13 +141,45 @@ float share_unchanged(const Tile& tile) {
   return float(equal) / count;
 }
 
+Bytes encode_without_insets(const Tile& tile, const EncoderSettings& settings) {
+  const Samples& samples = tile.samples;
+  if (Bytes pixel = flat(samples, settings.max_error); !pixel.empty()) return pixel;
+  const Survey found = survey(samples);
+  const int effort = settings.effort;
+  const bool small = samples.pixels() <= SMALL_TILE;
+  const bool has_exemplars = Sheet::of(settings.dictionary, samples.bits);
+  const bool drawn = found.looks_drawn() || share_unchanged(tile) > 0.7f;
+  // The screen coder takes fifty times as long over a new colour as the quickest photo coder does.
+  const bool quick_screen = drawn && (found.unseen < 0.08f || found.palette);
+  bool screen = effort == 1 ? quick_screen : drawn, photo = !screen;
+  if (effort >= 4) photo = !found.surely_drawn();
+  if (effort >= 7) screen |= found.unseen < 0.55f * found.busy || found.busy < 0.7f;
+  if (small) screen |= effort > 1 || drawn, photo |= effort > 1;
+  screen |= has_exemplars;
+
+  Trials trials(tile, settings);
+  if (screen && drawn) try_screen(trials, tile, settings, found);
+  // Few bytes are left to save, and the photo coder would spend more than that on flat areas alone.
+  if (photo && trials.shortest() > size_t(16 + samples.pixels() / 2048)) {
+    const bool alpha = samples.channels % 2 == 0;
+    const Samples last = samples.select(samples.channels - 1, 1);
+    const bool mask = alpha && flat(last, settings.max_error).empty() && survey(last).looks_drawn();
+    if (mask) trials.split(samples.channels - 1);
+    if (!mask || effort >= 8 || (small && effort > 1)) trials.photo();
+  }
+  if (screen && !drawn) try_screen(trials, tile, settings, found);
+  // A smooth ramp is all new colours, and yet the screen coder may find every one.
+  if (!screen && (tile.references.empty() || effort >= 7) &&
+      trials.shortest() < size_t(samples.pixels() / 16))
+    try_screen(trials, tile, settings, found);
+  return trials.result();
+}
+
 }  // namespace
 
-Bytes two_parts(int kind, std::span<const uint8_t> first, std::span<const uint8_t> second) {
-  Bytes bytes = {uint8_t(kind)};
-  size_t length = first.size();
-  for (; length >= 128; length >>= 7) bytes.push_back(uint8_t(length | 128));
-  bytes.push_back(uint8_t(length));
+Bytes two_parts(Bytes start, std::span<const uint8_t> first, std::span<const uint8_t> second) {
+  Bytes bytes = std::move(start);
+  append_varint(bytes, first.size());
   bytes.insert(bytes.end(), first.begin(), first.end());
   bytes.insert(bytes.end(), second.begin(), second.end());
   return bytes;
@@ -186,38 +226,28 @@ Survey survey(const Samples& samples) {
 
 Bytes encode_tile(const Tile& tile, const EncoderSettings& settings) {
   const Samples& samples = tile.samples;
-  if (Bytes pixel = flat(samples, settings.max_error); !pixel.empty()) return pixel;
-  const Survey found = survey(samples);
-  const int effort = settings.effort;
-  const bool small = samples.pixels() <= SMALL_TILE;
-  const bool has_exemplars = Sheet::of(settings.dictionary, samples.bits);
-  const bool drawn = found.looks_drawn() || share_unchanged(tile) > 0.7f;
-  const bool surely_drawn =
-      found.unseen < 0.04f && found.unseen < 0.3f * found.busy + 0.001f && found.busy < 0.5f;
-  const bool surely_photo = !drawn && !has_exemplars &&
-                            found.unseen > (effort < 8 ? 0.55f : 0.8f) * found.busy &&
-                            found.busy > (effort < 8 ? 0.7f : 0.9f);
-  // The screen coder takes ten times as long over a new colour as the quickest photo coder does.
-  const bool quick_screen = drawn && (found.unseen < 0.08f || found.palette);
-  bool screen = effort == 1 ? quick_screen : drawn, photo = !screen;
-  if (effort >= 4) screen = !surely_photo, photo = !surely_drawn;
-  if (small) screen |= effort > 1 || drawn, photo |= effort > 1;
-
-  Trials trials(tile, settings);
-  if (screen && drawn) try_screen(trials, tile, settings, found);
-  // Few bytes are left to save, and the photo coder would spend more than that on flat areas alone.
-  if (photo && trials.shortest() > size_t(16 + samples.pixels() / 2048)) {
-    const bool alpha = samples.channels % 2 == 0;
-    const Samples last = samples.select(samples.channels - 1, 1);
-    const bool mask = alpha && flat(last, settings.max_error).empty() && survey(last).looks_drawn();
-    if (mask) trials.split(samples.channels - 1);
-    if (!mask || effort >= 8 || (small && effort > 1)) trials.photo();
+  // A photograph that is an exemplar, or that the reference has too, is better copied.
+  const bool may_have_insets = fits_screen_coder(samples) && samples.pixels() > 4 * SMALL_TILE &&
+                               !Sheet::of(settings.dictionary, samples.bits) &&
+                               tile.references.empty() && survey(samples).busy < 0.7f;
+  const std::vector<Box> insets = may_have_insets ? find_insets(samples) : std::vector<Box>{};
+  if (insets.empty()) return encode_without_insets(tile, settings);
+  Bytes rest = stored(samples), coded_insets;
+  const Tile background{
+      Samples::packed(rest.data(), samples.width, samples.height, samples.channels, samples.bits),
+      {}};
+  for (const Box box : insets)
+    background.crop(box).samples.fill(samples.at(std::max(box.left - 1, 0), box.top));
+  // Otherwise it is all one photograph, with some flat parts.
+  if (!survey(background.samples).surely_drawn()) return encode_without_insets(tile, settings);
+  for (const Box box : insets) {
+    for (const int edge : {box.left, box.top, box.right, box.bottom})
+      append_varint(coded_insets, edge);
+    coded_insets =
+        two_parts(std::move(coded_insets), encode_without_insets(tile.crop(box), settings), {});
   }
-  if (screen && !drawn) try_screen(trials, tile, settings, found);
-  // A smooth ramp is all new colours, and yet the screen coder may find every one.
-  if (!screen && trials.shortest() < size_t(samples.pixels() / 16))
-    try_screen(trials, tile, settings, found);
-  return trials.result();
+  Bytes bytes = two_parts({INSETS}, encode_without_insets(background, settings), coded_insets);
+  return bytes.size() < samples.bytes() ? bytes : stored(samples);
 }
 
 }  // namespace tpd::predictive

@@ -22,6 +22,9 @@ struct Survey {
   bool looks_drawn() const {
     return unseen < 0.45f * busy || (busy < 0.5f && unseen < 0.25f) || palette;
   }
+  bool surely_drawn() const {
+    return unseen < 0.04f && unseen < 0.45f * busy + 0.002f && busy < 0.5f;
+  }
 };
 
 Survey survey(const Samples& samples);
@@ -57,8 +60,8 @@ struct ScreenEncoder {
                                  size_t limit, lossless::Model& weights);
 };
 
-// A first byte, the length of `first` as a varint, and both parts.
-std::vector<uint8_t> two_parts(int kind, std::span<const uint8_t> first,
+// `start`, the length of `first` as a varint, and both parts.
+std::vector<uint8_t> two_parts(std::vector<uint8_t> start, std::span<const uint8_t> first,
                                std::span<const uint8_t> second);
 
 }  // namespace tpd::predictive

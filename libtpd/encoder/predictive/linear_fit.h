@@ -64,7 +64,7 @@ class FeatureSampler {
 
  private:
   // Margins that keep all taps of a run inside the plane. LEFT and ABOVE are even, as phases need.
-  static constexpr int LEFT = 6, RIGHT = 4 + 7, ABOVE = 4, BELOW = 1, BATCH = 32;
+  static constexpr int LEFT = 6, RIGHT = 4 + 7, ABOVE = 4, BELOW = 1, BATCH = 33;
   struct Feature {
     const uint16_t *sample, *base;
   };
@@ -104,7 +104,7 @@ class FeatureSampler {
       if (i == 0) left_noise = base_noise;
       column[i * BATCH] += i == count ? -left_noise : rounding_noise() - base_noise;
     }
-    if (!lane_bits(any != 0)) return false;
+    if (!lane_bits(~equal(any, i32x8{}))) return false;
     f32x8 error = column[count * BATCH];
     for (size_t i = 0; i < weights.size(); i++) error -= weights[i] * column[i * BATCH];
     error = vabs(error);

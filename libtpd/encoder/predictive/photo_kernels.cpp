@@ -10,12 +10,12 @@ namespace {
 constexpr Depth depth_for(int effort) {
   return effort == 1   ? LINEAR
          : effort <= 3 ? ADAPTIVE
-         : effort <= 7 ? SMALL_NETWORK
+         : effort <= 6 ? SMALL_NETWORK
                        : LARGE_NETWORK;
 }
 
 constexpr FitEffort fit_effort(int effort) {
-  if (effort == 1) return {6, {4, 3, 2, 2}, 1024};
+  if (effort == 1) return {4, {3, 2, 2, 2}, 768};
   if (effort <= 4) return {9, {5, 5, 3, 3}, 2048};
   if (effort <= 6) return {16, {7, 5, 5, 5}, 4096};
   return {16, {10, 10, 7, 7}, effort <= 8 ? 8192 : 32768};
@@ -66,15 +66,16 @@ std::vector<uint8_t> encode(const Tile& tile, const EncoderSettings& settings, P
     fit_plane(plane, sources, fit_effort(settings.effort));
     header.planes.push_back(std::move(plane));
   }
+  if (planes.empty()) return {};
   lossless::Writer header_writer;
   code_photo_header(header_writer, header, tile);
 
   Depth depth = depth_for(settings.effort);
   const Model& model = Model::of(settings.dictionary);
-  if (trace || (model.has_own_networks && depth == SMALL_NETWORK)) depth = LARGE_NETWORK;
+  if (!trace && model.has_own_networks && depth == SMALL_NETWORK) depth = LARGE_NETWORK;
   TokenWriter writer(header, planes, trace);
   PhotoCoder(writer, tile, header, model, depth).run();
-  return two_parts(PHOTO + depth, header_writer.finish(), writer.finish());
+  return two_parts({uint8_t(PHOTO + depth)}, header_writer.finish(), writer.finish());
 }
 
 }  // namespace

@@ -13,20 +13,21 @@ struct Distribution {
   uint16_t countdown;  // tokens until the next update
   uint16_t counts[TOKENS];
 
-  INLINE void record(size_t token) {
-    counts[token] += ONE_TOKEN;
+  // Takes the token's entry of `counts`.
+  INLINE void record(uint16_t& count) {
+    count += ONE_TOKEN;
     if (--countdown == 0) [[unlikely]]
       update();
   }
 
-  NOINLINE void update() {
+  __attribute__((noinline, cold)) void update() {
     uint32_t sum = 0;
     for (const uint16_t count : counts) sum += count;
     const uint32_t scale = (uint32_t(TOTAL - TOKENS) << 16) / sum;
     for (uint32_t token = 0, below = 0; token < TOKENS; below += counts[token++])
       starts[token] = uint16_t(token + (below * scale >> 16));
     starts[TOKENS] = TOTAL;
-    countdown = uint16_t(std::min(sum / 64 + 1, 256u));
+    countdown = uint16_t(std::min(sum / 32 + 1, 512u));
     if (sum >= TOTAL)
       for (uint16_t& count : counts) count /= 2;
   }

@@ -48,6 +48,13 @@ struct Tile {
   Samples samples;
   std::vector<Samples> references;
 
+  Tile crop(Box box) const {
+    Tile part = *this;
+    part.samples = samples.crop(box.left, box.top, box.width(), box.height());
+    for (Samples& reference : part.references)
+      reference = reference.crop(box.left, box.top, box.width(), box.height());
+    return part;
+  }
   Tile select(int first, int count) const {
     Tile part{samples.select(first, count), {}};
     for (const Samples& reference : references)
@@ -59,6 +66,7 @@ struct Tile {
 // The first byte of a tile that is neither flat nor stored. Any below PHOTO starts a screen tile.
 constexpr int PHOTO = 128;  // plus the depth
 constexpr int SPLIT = 132;  // plus the number of channels in the first part, less one
+constexpr int INSETS = 135;
 
 // How much of the photo coder's model a tile uses. Each depth adds to the one before.
 enum Depth { LINEAR, ADAPTIVE, SMALL_NETWORK, LARGE_NETWORK, DEPTHS };

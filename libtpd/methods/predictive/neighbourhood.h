@@ -17,8 +17,8 @@ INLINE int count_until(int limit, Differences differences) {
 }
 
 INLINE int count_equal(const Pixel* pixels, Pixel colour, int limit) {
-  return count_until(limit,
-                     [&](int i) { return load<i32x8>(pixels + i) != splat(int32_t(colour)); });
+  return count_until(
+      limit, [&](int i) { return ~equal(load<i32x8>(pixels + i), splat(int32_t(colour))); });
 }
 
 // How many pixels from `at` on, of the `rest` of the row, have only the colour of the pixel to the
@@ -29,8 +29,8 @@ INLINE int flat_span(const Pixel* at, int stride, int rest) {
   const i32x8 all = splat(int32_t(colour));
   const int flat = count_until(rest + 2, [&](int i) {
     const Pixel* above = at - 2 + i - stride;
-    return ((load<i32x8>(above) ^ all) | (load<i32x8>(above - stride) ^ all) |
-            (load<i32x8>(above - 2 * stride) ^ all)) != 0;
+    return ~(equal(load<i32x8>(above), all) & equal(load<i32x8>(above - stride), all) &
+             equal(load<i32x8>(above - 2 * stride), all));
   });
   return flat == rest + 2 ? rest : std::max(flat - 4, 0);
 }
@@ -63,7 +63,7 @@ struct Window {
         {1, 1, 1, 1, 1, 1, 4, 4}, {1, 1, 4, 4, 4, 4, 4, 1}, {1, 1, 1, 4, 4, 4, 1, 1}};
     i32x8 sum = {};
     UNROLL for (int up = 0; up < ROWS; up++) {
-      const i32x8 differ = rows[up] != other.rows[up];
+      const i32x8 differ = ~equal(rows[up], other.rows[up]);
       sum = up < 3 ? sum + (differ & WEIGHTS[up]) : sum - differ;
     }
     return lane_sum(sum);

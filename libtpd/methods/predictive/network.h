@@ -1,21 +1,16 @@
 // Runs a network on sixteen samples at once.
 #pragma once
-#include "dsp/simd.h"
 #include "methods/predictive/model.h"
+#include "methods/predictive/plane.h"
 
 namespace tpd::predictive {
 inline namespace TPD_ISA {
-
-constexpr int BLOCK = 16;
-
-// One pair of int16 for each sample of a block.
-using BlockPairs = int32_t[BLOCK];
 
 template <int UNITS>
 INLINE void sum_units(const Layer& layer, int first, const BlockPairs* inputs, WideSums* sums) {
   const int32_t* weights = layer.weights.data() + first * layer.input_pairs;
   UNROLL for (int i = 0; i < UNITS; i++) sums[i] = WideSums::of(layer.biases[first + i]);
-  for (int pair = 0; pair < layer.input_pairs; pair++, weights += UNITS) {
+  _Pragma("GCC unroll 2") for (int pair = 0; pair < layer.input_pairs; pair++, weights += UNITS) {
     const WideSums values = WideSums::of(reinterpret_cast<const int16_t*>(inputs[pair]));
     UNROLL for (int i = 0; i < UNITS; i++) sums[i].add_products(values, weights[i]);
   }

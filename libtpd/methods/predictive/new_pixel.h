@@ -49,7 +49,7 @@ class Blend {
     const int least = -lane_max(-(later ? vmin(costs[0], costs[1]) : costs[0]));
     i32x8 weights = {}, values = {}, doubts = {};
     for (int set = 0; set <= later; set++) {
-      // Both are below 2^23, so the quotient of the floats rounds down to that of the integers.
+      // The numerator is below 2^23, so the quotient of the floats rounds down to the exact one.
       const int down = std::max(bit_length(least) - 16, 0);
       const i32x8 ratio = to_int(splat(float((least >> down) << 5)) / to_float(costs[set] >> down));
       const i32x8 weight = ratio * ratio * ratio >> 8;

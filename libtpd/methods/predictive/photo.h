@@ -11,11 +11,11 @@ inline namespace TPD_ISA {
 
 // Calls `visit(i, sample)` with a pointer to each sample of one channel on a diagonal.
 template <class Visit>
-INLINE void along_diagonal(const Samples& samples, int channel, int diagonal, Rows rows,
+INLINE void along_diagonal(const Samples& samples, int channel, const Diagonal& diagonal,
                            Visit visit) {
-  const int count = rows.end - rows.first;
+  const int count = diagonal.count;
   if (count <= 0) return;
-  uint8_t* first = samples.at(diagonal - ROW_LAG * rows.first, rows.first, channel);
+  uint8_t* first = samples.at(diagonal.index - ROW_LAG * diagonal.first, diagonal.first, channel);
   const ptrdiff_t stride = samples.row_stride - ROW_LAG * samples.pixel_stride;
   if (samples.bits == 8) {
     _Pragma("GCC unroll 4") for (int i = 0; i < count; i++) visit(i, first + i * stride);
@@ -42,11 +42,13 @@ class PhotoCoder {
       : coder_(coder), tile_(tile), header_(header), work_(new Work()) {
     const int width = tile.samples.width, height = tile.samples.height;
     for (const PlaneHeader& plane : header.planes) {
+      const int lead = PLANE_LAG * int(header.planes.size() - planes_.size() - 1);
       std::vector<Plane*> guides;
       for (const Guide& guide : plane.guides)
         guides.push_back(guide.source < MAX_CHANNELS ? &planes_[guide.source]->plane
                                                      : &reference_plane(guide, model));
-      planes_.push_back(std::make_unique<Forecaster>(plane, guides, model, depth, width, height));
+      planes_.push_back(
+          std::make_unique<Forecaster>(plane, guides, model, depth, width, height, lead));
       auto& distributions = distributions_.emplace_back();
       for (int phase = 0; phase < plane.phases(); phase++)
         distributions.insert(distributions.end(), model.distributions.begin(),
@@ -60,10 +62,10 @@ class PhotoCoder {
     const int diagonals = width + ROW_LAG * (height - 1) + PLANE_LAG;
     for (int time = 0; time < diagonals + PLANE_LAG * int(planes_.size()); time++) {
       if (time < diagonals)
-        for (const Reference& reference : references_) follow(reference, time);
+        for (const Reference& reference : references_) follow(reference, {time, width, height});
       for (size_t index = 0; index < planes_.size(); index++) {
         const int diagonal = time - PLANE_LAG * int(index + 1);
-        if (diagonal >= 0 && diagonal < diagonals) code_diagonal(index, diagonal);
+        if (diagonal >= 0 && diagonal < diagonals) code_diagonal(index, {diagonal, width, height});
       }
     }
   }
@@ -77,13 +79,11 @@ class PhotoCoder {
   struct Work {
     Forecasts forecasts;
     // A sample is its centre, plus or minus a number of steps.
-    alignas(64) int32_t centres[Forecasts::MAX_ROWS];
-    alignas(64) int32_t downwards[Forecasts::MAX_ROWS];  // a mask: whether the first step is down
-    alignas(
-        64) int32_t one_sided[Forecasts::MAX_ROWS];  // a mask: whether the centre is 0 or the top
-    alignas(64) Selector selectors[Forecasts::MAX_ROWS];
-    alignas(64) int32_t residuals[Forecasts::MAX_ROWS];
-    alignas(64) int32_t values[Forecasts::MAX_ROWS];
+    Forecasts::Values centres;
+    Forecasts::Values downwards;  // a mask: whether the first step is down
+    Forecasts::Values one_sided;  // a mask: whether the centre is 0 or the top
+    Forecasts::Values offsets;    // of the distributions
+    Forecasts::Values shifts, residuals, values;
   };
 
   Coder& coder_;
@@ -103,49 +103,50 @@ class PhotoCoder {
     header.top = (1 << samples.bits) - 1, header.error_shift = guide.error_shift;
     header.own_taps = 3, header.weights = {0, 512, -256, 0, 128};
     references_.push_back(
-        {guide.source, std::make_unique<Forecaster>(header, std::vector<Plane*>{}, model, LINEAR,
-                                                    samples.width, samples.height)});
+        {guide.source,
+         std::make_unique<Forecaster>(header, std::vector<Plane*>{}, model, LINEAR, samples.width,
+                                      samples.height, PLANE_LAG * int(header_.planes.size()))});
     return references_.back().forecaster->plane;
   }
 
-  void follow(const Reference& reference, int diagonal) {
-    const Samples& samples = tile_.references[reference.source / MAX_CHANNELS - 1];
-    const Rows rows(diagonal, samples.width, samples.height);
+  void follow(const Reference& reference, const Diagonal& diagonal) {
     int32_t* values = work_->values;
-    reference.forecaster->forecast(diagonal, rows, work_->forecasts);
-    along_diagonal(samples, reference.source % MAX_CHANNELS, diagonal, rows,
+    reference.forecaster->forecast(diagonal, work_->forecasts);
+    along_diagonal(tile_.references[reference.source / MAX_CHANNELS - 1],
+                   reference.source % MAX_CHANNELS, diagonal,
                    [=](int i, auto* sample) { values[i] = load_sample(sample); });
-    reference.forecaster->learn(diagonal, rows, work_->forecasts, values);
+    reference.forecaster->learn(diagonal, work_->forecasts, values);
   }
 
-  void code_diagonal(size_t index, int diagonal) {
+  void code_diagonal(size_t index, const Diagonal& diagonal) {
     const PlaneHeader& plane = header_.planes[index];
-    const Rows rows(diagonal, tile_.samples.width, tile_.samples.height);
-    const int count = rows.end - rows.first;
+    Forecaster& forecaster = *planes_[index];
     Work& work = *work_;
-    planes_[index]->forecast(diagonal, rows, work.forecasts);
-    choose_contexts(plane, diagonal, rows);
-    if constexpr (Coder::WRITES) coder_.find_residuals(index, diagonal, rows, work);
-    coder_.code(distributions_[index].data(), work.selectors, work.residuals, count);
-    rebuild_samples(plane, count);
+    choose_contexts(plane, diagonal, forecaster.forecast(diagonal, work.forecasts));
+    if constexpr (Coder::WRITES)
+      coder_.find_residuals(index, diagonal, forecaster.plane.spreads.at(diagonal), work);
+    coder_.code(distributions_[index].data(), work.offsets, work.shifts, work.residuals,
+                diagonal.count);
+    if (!Coder::WRITES || plane.max_error) rebuild_samples(plane, diagonal.count);
     if constexpr (!Coder::WRITES) {
       const uint16_t* levels = header_.levels[plane.channel].data();
       const int32_t* values = work.values;
-      along_diagonal(tile_.samples, plane.channel, diagonal, rows,
+      along_diagonal(tile_.samples, plane.channel, diagonal,
                      [=](int i, auto* sample) { store_sample(sample, levels[values[i]]); });
     }
-    planes_[index]->learn(diagonal, rows, work.forecasts, work.values);
+    forecaster.learn(diagonal, work.forecasts, work.values);
   }
 
-  NOINLINE void choose_contexts(const PlaneHeader& plane, int diagonal, Rows rows) {
+  NOINLINE void choose_contexts(const PlaneHeader& plane, const Diagonal diagonal,
+                                const int32_t* predictions) {
     Work& work = *work_;
     const int step = 2 * plane.max_error + 1, top = plane.top;
     const int log_step = log_256(step) + 256 * FRACTION_BITS;
-    const i32x8 row = rows.first + LANES;
+    const i32x8 row = diagonal.first + LANES;
     const i32x8 phases =
-        plane.phased ? (((diagonal + row) & 1) + 2 * (row & 1)) * CONTEXTS : i32x8{};
-    for (int i = 0; i < rows.end - rows.first; i += 8) {
-      const i32x8 prediction = load<i32x8>(work.forecasts.predictions + i);
+        plane.phased ? (((diagonal.index + row) & 1) + 2 * (row & 1)) * CONTEXTS : i32x8{};
+    for (int i = 0; i < diagonal.count; i += 8) {
+      const i32x8 prediction = load<i32x8>(predictions + i);
       const i32x8 log_scale = load<i32x8>(work.forecasts.log_scales + i);
       // Four bins to an octave. Bin 24 starts at a mean error of three steps.
       const i32x8 bin = vclamp((log_scale + 1130) >> 6, 0, 4 * MAX_SHIFT + 23);
@@ -153,20 +154,22 @@ class PhotoCoder {
       const i32x8 centre = round_shift(prediction, FRACTION_BITS);
       const i32x8 lean = prediction - (centre << FRACTION_BITS);
       const i32x8 leaning =
-          step > 1 ? i32x8{} : vmin(vmax(lean, -lean) >> 4, splat(3)) & (bin < 24);
+          step > 1 ? i32x8{} : vmin(vmax(lean, -lean) >> 4, splat(3)) & greater(splat(24), bin);
 
       // Near an end of the range, where clipped samples pile up, the count starts at that end.
-      const i32x8 from_top = (top << FRACTION_BITS) - prediction, upper = from_top < prediction;
+      const i32x8 from_top = (top << FRACTION_BITS) - prediction,
+                  upper = greater(prediction, from_top);
       const i32x8 distance = vmin(prediction, from_top);
       const i32x8 nearness = log_256(distance + 1) - log_step - log_scale;
-      const i32x8 one_sided = (distance < 64 * step) | (nearness < 256);
-      const i32x8 shape =
-          (one_sided & (4 + vclamp((nearness + 512) >> 8, 0, 3))) | (~one_sided & leaning);
+      const i32x8 one_sided = greater(splat(64 * step), distance) | greater(splat(256), nearness);
+      const i32x8 shape = select(one_sided, 4 + vclamp((nearness + 512) >> 8, 0, 3), leaning);
 
       const i32x8 scale = vmin(bin, SCALE_BINS - 4 + (bin & 3));
-      store(work.selectors + i, (scale * SHAPES + shape + phases) | shift * TOKENS << 16);
-      store(work.centres + i, (one_sided & upper & top) | (~one_sided & centre));
-      store(work.downwards + i, (one_sided & upper) | (~one_sided & (lean >> 31)));
+      store(work.offsets + i,
+            pair_products(scale * SHAPES + shape + phases, splat(int(sizeof(Distribution)))));
+      store(work.shifts + i, shift);
+      store(work.centres + i, select(one_sided, upper & top, centre));
+      store(work.downwards + i, select(one_sided, upper, lean >> 31));
       store(work.one_sided + i, one_sided);
     }
   }
@@ -180,8 +183,8 @@ class PhotoCoder {
       const i32x8 residual = load<i32x8>(work.residuals + i) & 0xffff;
       const i32x8 one_sided = load<i32x8>(work.one_sided + i);
       const i32x8 alternating = negated_where((residual & 1) - 1, (residual + 1) >> 1);
-      const i32x8 steps = negated_where(load<i32x8>(work.downwards + i),
-                                        (one_sided & residual) | (~one_sided & alternating));
+      const i32x8 steps =
+          negated_where(load<i32x8>(work.downwards + i), select(one_sided, residual, alternating));
       store(work.values + i, vclamp((load<i32x8>(work.centres + i) + steps * step) & wrap, 0, top));
     }
   }

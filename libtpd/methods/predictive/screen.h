@@ -84,7 +84,9 @@ class ScreenCoder {
         x += code_copied_span(x, std::min(width - x, COPY_LENGTH));
         if (wrong_count_ == 0) continue;
       }
-      if (x < width) code_pixel(x++);
+      if (x == width) break;
+      if (!code_settled_pixel(x)) code_pixel(x);
+      x++;
     }
     carried_ = moved(carried_, -width, 1);
     if (!WRITES) write_pixels(row_, samples_, y);
@@ -106,6 +108,7 @@ class ScreenCoder {
   static constexpr int MAX_LENGTH = 1023, TRUSTED_LENGTH = 8;
   // Copying is many times faster than guessing, but learns nothing and costs more where it ends.
   static constexpr int COPY_AFTER = 256, COPY_LENGTH = 64;
+  static constexpr int SETTLED_AFTER = 32;
   enum SpanKind { UNGUIDED, CONFIRMED, CUT_SHORT, COPIED };
 
   Coder& coder_;
@@ -207,6 +210,38 @@ class ScreenCoder {
     if (equal < length) wrong_[wrong_count_++] = source[equal];
     carried_ = moved(carried_, equal, 0);
     return equal;
+  }
+
+  // Follows a pointer within the tile that has long been right, without looking up any follower.
+  // False if there is none, or if it is wrong.
+  INLINE bool code_settled_pixel(int x) {
+    const Pointer above = links_[1][x];
+    const Position position = carried_.position;
+    const int stride = canvas_.stride;
+    if (wrong_count_ || carried_.length < SETTLED_AFTER || position & IN_SHEET || !above.length ||
+        above.position + stride != position)
+      return false;
+    Pixel* at = row_ + x;
+    const Pixel *source = pixel_at(position), guess = *source;
+    if (Window(at, stride).distance(Window(source, stride))) return false;
+    const bool was_missed = position >= canvas_.position(first_row_) && miss_row_[source - row_];
+    const int likeness = binary(guess == at[-1], guess == at[-stride], at[-1] == at[-1 - stride],
+                                at[-stride] == at[-1 - stride], was_missed,
+                                links_[1][x + 1].position == above.position + 1);
+    if (!weights_.code(coder_, WRITES && actual_[x] == guess,
+                       std::array{in(SETTLED_LENGTH, length_class(carried_.length) * 9 +
+                                                         std::min(bit_length(hits_), 8)),
+                                  in(SETTLED_PIXEL, likeness)})) {
+      wrong_[wrong_count_++] = guess;
+      return false;
+    }
+    *at = guess;
+    miss_row_[x] = false;
+    trail_ = longer_trail(trail_, guess);
+    hits_++;
+    links_[0][x] = {position, std::min(carried_.length + 1, MAX_LENGTH)};
+    carried_ = moved(links_[0][x], 1, 0);
+    return true;
   }
 
   INLINE bool is_wrong(Pixel pixel) const {

@@ -17,6 +17,9 @@ enum Table {
   SPAN_HISTORY,
   BREAK_LENGTH,
   BREAK_BITS,
+  // Whether a settled pointer is right.
+  SETTLED_LENGTH,
+  SETTLED_PIXEL,
   // Whether a guess is right.
   LOW_VOTES,
   MIDDLE_VOTES,
@@ -50,6 +53,8 @@ inline constexpr auto TABLE_STARTS = lossless::table_starts({
     16 * 4,
     2 * 13 * 13,
     13 * 2,
+    LENGTH_CLASSES * 9,
+    64,
     2 * VOTES * VOTES,
     2 * VOTES * VOTES,
     2 * VOTES * VOTES,
@@ -87,11 +92,13 @@ constexpr int binary(Bits... bits) {
 
 // Sums up how often a guess, and how often other pixels, followed in one context.
 INLINE int vote(int in_favour, int against, bool known) {
-  static constexpr uint8_t CLASS[64] = {0, 1, 2, 2, 3, 3, 3, 3, 3, 3, 3, 3, 4, 4, 4, 4,
-                                        4, 4, 4, 4, 4, 4, 4, 4, 4, 4, 4, 4, 4, 4, 4, 4,
-                                        4, 4, 4, 4, 4, 4, 4, 4, 4, 4, 4, 4, 4, 4, 4, 4,
-                                        4, 4, 4, 4, 4, 4, 4, 4, 4, 4, 4, 4, 4, 4, 4, 4};
-  return known + 5 * CLASS[in_favour] + CLASS[against];
+  static constexpr auto CLASSES = [] {
+    std::array<uint8_t, 64> classes{};
+    for (int count = 1; count < 64; count++)
+      classes[count] = 1 + (count >= 2) + (count >= 4) + (count >= 12);
+    return classes;
+  }();
+  return known + 5 * CLASSES[in_favour] + CLASSES[against];
 }
 
 }  // namespace tpd::predictive

@@ -19,9 +19,11 @@ from tcodec.training.lossless import networks
 from tcodec.training.lossless.arrays import Arrays, as_dictionary
 from tcodec.training.lossless.screen_weights import fit_screen_weights
 
-_WIDTHS = {"small": (networks.SMALL_INPUTS, 24, 16), "large": (networks.LARGE_INPUTS, 80, 40)}
-_STEPS = {"small": 12000, "large": 12000}
-_SIDE, _CROPS, _INTERVAL = 224, 900, 16
+_WIDTHS = {"small": (networks.SMALL_INPUTS, 12, 8), "large": (networks.LARGE_INPUTS, 64, 32)}
+_STEPS = {"small": 5000, "large": 6000}
+_CROPS = {"small": 400, "large": 800}
+_EFFORTS = {"small": 4, "large": 7}  # the least that use each
+_SIDE, _INTERVAL = 192, 10
 _SCREEN_SIDE = 512
 # What the starting counts of a context add up to: as much as 256 tokens.
 _COUNTS_TOTAL = 2048
@@ -32,17 +34,22 @@ Case = tuple[np.ndarray, list[np.ndarray], int]
 
 
 def fit_photo_constants(images: Sequence[Path], random: np.random.Generator) -> Arrays:
-    cases = [_case(images[i % len(images)], random) for i in range(_CROPS)]
+    cases = [_case(images[i % len(images)], random) for i in range(max(_CROPS.values()))]
     arrays = _neutral_arrays(random)
-    kinds = networks.Samples.by_kind((trace[:2] for trace in _traces(cases, arrays)), random)
-    arrays["scale"] = np.stack([networks.fit_scale(samples, 1500, random) for samples in kinds])
     for size, widths in _WIDTHS.items():
+        traces = _traces(cases[: _CROPS[size]], arrays, _EFFORTS[size])
+        kinds = networks.Samples.by_kind((trace[:2] for trace in traces), random)
+        if size == "small":
+            arrays["scale"] = np.stack([networks.fit_scale(part, 1000, random) for part in kinds])
         for kind, samples in enumerate(kinds):
             network = networks.Network(networks.new_network(widths, random), arrays["scale"][kind])
-            network.fit(samples, lambda step, steps=_STEPS[size]: step / steps, 0.004, random)  # type: ignore[misc]
+            network.fit(samples, networks.after_steps(_STEPS[size]), 0.004, random)
             print(f"{size}/{kind}: {network.bits(samples.part(0, 1 << 18)):.4f} bits", flush=True)
-            arrays |= {f"{size}/{kind}/{i}": layer for i, layer in enumerate(network.integers())}
-    counts = sum(trace[2].astype(np.int64) for trace in _traces(cases[: _CROPS // 3], arrays))
+            arrays |= {
+                f"{size}/{kind}/{i}": _coarse(layer) for i, layer in enumerate(network.integers())
+            }
+    traces = _traces(cases[: _CROPS["small"] // 2], arrays, _EFFORTS["small"])
+    counts = sum(trace[2].astype(np.int64) for trace in traces)
     arrays["counts"] = networks.starting_counts(np.asarray(counts), _COUNTS_TOTAL)
     return arrays
 
@@ -77,6 +84,11 @@ def write_constants(arrays: Mapping[str, np.ndarray], root: Path) -> None:
     )
 
 
+def _coarse(layer: np.ndarray) -> np.ndarray:
+    """Multiples of 8 predict as well, and make the WebAssembly module smaller."""
+    return ((layer.astype(np.int32) + 4) // 8 * 8).astype(np.int16)
+
+
 def _neutral_arrays(random: np.random.Generator) -> Arrays:
     """Enough to trace with. The networks are as small as can be, since their results are unused."""
     arrays = {
@@ -90,10 +102,10 @@ def _neutral_arrays(random: np.random.Generator) -> Arrays:
     return arrays
 
 
-def _traces(cases: Sequence[Case], arrays: Arrays) -> Iterator[tuple[np.ndarray, ...]]:
+def _traces(cases: Sequence[Case], arrays: Arrays, effort: int) -> Iterator[tuple[np.ndarray, ...]]:
     dictionary = as_dictionary(arrays).native
     for pixels, references, max_error in cases:
-        yield native.trace_photo(pixels, references, max_error, _INTERVAL, dictionary)
+        yield native.trace_photo(pixels, references, effort, max_error, _INTERVAL, dictionary)
 
 
 def _case(path: Path, random: np.random.Generator) -> Case:

@@ -64,6 +64,11 @@ def new_network(widths: Sequence[int], random: np.random.Generator) -> list[np.n
     return [_to_integers(layer) for layer in (*layers, np.zeros((2, widths[-1] + 1)))]
 
 
+def after_steps(steps: int) -> Callable[[int], float]:
+    """A measure of progress for `Network.fit`."""
+    return lambda step: step / steps
+
+
 def fit_scale(samples: Samples, steps: int, random: np.random.Generator) -> np.ndarray:
     """One row of the array `scale`."""
     weights = np.zeros(SCALE_INPUTS + 1, np.float32)

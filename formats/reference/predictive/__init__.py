@@ -1,0 +1,1 @@
+"""A slow, plain decoder for formats/predictive.md. Damaged input raises ValueError."""
