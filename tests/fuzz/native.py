@@ -17,6 +17,7 @@ TARGETS = {
 }
 CHECKS = "-fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-recover=all"
 MOST_INPUT_BYTES = 16384
+QUICK_MUTATIONS = 100
 
 
 def build(folder: Path, targets: list[str], quick: bool) -> None:
@@ -42,15 +43,20 @@ def build(folder: Path, targets: list[str], quick: bool) -> None:
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
 
 
-def run(programs: Path, folder: Path, target: str, seconds: int, seed: int) -> int | None:
-    """The number of executions, or None after a finding. Every seed runs, whatever `seconds` is."""
+def run(programs: Path, folder: Path, target: str, seconds: int | None, seed: int) -> int | None:
+    """The number of executions, or None after a finding.
+
+    Every seed runs, and then mutations: for the rest of `seconds`, or without that a fixed number.
+    """
     corpus = folder / target / "corpus"
     corpus.mkdir(parents=True, exist_ok=True)
     for number, data in enumerate(TARGETS[target]()):
         (corpus / f"seed-{number:03}").write_bytes(data)
+    runs = len(os.listdir(corpus)) + QUICK_MUTATIONS
+    length = f"-runs={runs}" if seconds is None else f"-max_total_time={seconds}"
     command = [
         *(programs / "fuzzers" / f"fuzz-{target}", corpus, f"-artifact_prefix={corpus.parent}/"),
-        *(f"-max_total_time={seconds}", f"-seed={seed}", f"-max_len={MOST_INPUT_BYTES}"),
+        *(length, f"-seed={seed}", f"-max_len={MOST_INPUT_BYTES}"),
         *("-timeout=120", "-rss_limit_mb=3000", "-print_final_stats=1"),
     ]
     log = corpus.with_name("log")

@@ -64,7 +64,7 @@ def main() -> int:
     parser.add_argument(
         "--quick",
         action="store_true",
-        help="build in the least time: for one instruction set, unoptimised, without the encoder",
+        help="one instruction set, no optimisation, no encoder, and few mutations in C++",
     )
     parser.add_argument(
         "--folder",
@@ -86,7 +86,9 @@ def main() -> int:
     for target in chosen:
         start = cpu_seconds()
         if target in compiled:
-            runs = native.run(programs, folder, target, seconds, arguments.seed)
+            # In a quick build the seeds alone may take all the time.
+            limit = None if arguments.quick else seconds
+            runs = native.run(programs, folder, target, limit, arguments.seed)
         else:
             runs = run_parser(folder, target, seconds, arguments.seed)
         outcome = "FINDING" if runs is None else f"no finding in {runs:,} executions"
