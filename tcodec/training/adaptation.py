@@ -80,34 +80,42 @@ class Adaptation:
         return Run(collection, self.arrays, plan, self.budget)
 
     def finish(
-        self, run: Run, threads: int, deadline: float, advance: Callable[[float], object]
+        self,
+        run: Run,
+        threads: int,
+        deadline: float,
+        reserve: float,
+        advance: Callable[[float], object],
     ) -> Arrays:
-        """The dictionary's arrays, by the time that `time.monotonic()` reaches the deadline."""
+        """The dictionary's arrays, `reserve` seconds of work before `time.monotonic()` is `deadline`."""
         began = time.monotonic()
         library, gain = self._choose(run, threads)
         if not self.general and gain < _GAIN_WORTH_THE_TIME:
             run.plan = replace(run.plan, filter_density=1)
             if not run.plan.compact:
                 run.arrays = widened(run.arrays, _WIDE_HIDDEN, np.random.default_rng(0))
-        spare = 0.0
+        spare = reserve
         if library and not self.budget.steps:
             # Choosing has shown whether this machine is slower than the constants assume.
             slowness = max(1, (time.monotonic() - began) / (_CHOOSING * self.budget.seconds))
-            spare = _REFINING * self.budget.seconds
+            spare += _REFINING * self.budget.seconds
             spare = slowness * (spare + library.pixels * SECONDS_PER_STORED_PIXEL / threads)
-        run.train(library, threads, deadline - time.monotonic() - spare, advance)
+        left = deadline - time.monotonic()
+        run.train(
+            library, threads, max(left - spare, left / 4) if left < math.inf else left, advance
+        )
 
         room = self.room - sum(library.sizes) if library else self.room
         weights = sizing.fitted(run.arrays, self.base, int(max(room, self.weights_room)))
-        if (left := self.room - sizing.file_size(weights, self.base)) < 0:
+        if (room := self.room - sizing.file_size(weights, self.base)) < 0:
             raise OptionError(
-                f"The dictionary needs {self.contents.size - left:,} bytes. Allow that many, and "
+                f"The dictionary needs {self.contents.size - room:,} bytes. Allow that many, and "
                 "run the same training again."
             )
         if not library:
             return weights
         library = self._selector(run, weights, _REFINING, threads).refine(library)
-        return weights | library.stored(weights, left, threads)
+        return weights | library.stored(weights, room, threads)
 
     def _choose(self, run: Run, threads: int) -> tuple[Library | None, float]:
         if self.general or not self.contents.exemplars:

@@ -104,12 +104,17 @@ def to_frequencies(counts: np.ndarray) -> np.ndarray:
 class LevelTables:
     _PRIOR_COUNT = 100
 
-    def __init__(self, frequencies: np.ndarray) -> None:
+    def __init__(self, frequencies: np.ndarray, kept: float) -> None:
+        """The starting tables keep the share `kept`, however much is counted."""
+        self.kept = kept
         self.prior = frequencies / _TABLE_TOTAL * self._PRIOR_COUNT + 1e-9
         self.counts = np.zeros(frequencies.shape)
 
     def frequencies(self) -> np.ndarray:
-        return to_frequencies(self.counts + self.prior)
+        weights = (
+            1 + self.counts.sum(-1, keepdims=True) * self.kept / (1 - self.kept) / self._PRIOR_COUNT
+        )
+        return to_frequencies(self.counts + self.prior * weights)
 
     def update(self, counts: np.ndarray, memory: float) -> None:
         self.counts = memory * self.counts + counts.reshape(self.counts.shape)

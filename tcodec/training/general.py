@@ -4,10 +4,10 @@ become a camera's next frame, and some pictures are drawn screens, so that mixtu
 import string
 
 import numpy as np
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageDraw, ImageFilter, ImageFont
 
 from tcodec.image.layout import Layout
-from tcodec.methods.mixtures.perceptual import TUNE
+from tcodec.methods.mixtures.perceptual import COLLECTION_TUNE, TUNE
 from tcodec.methods.patches.tile import References
 from tcodec.native import patches
 from tcodec.training.examples import draw_corner, draw_quality, draw_transform, make_example
@@ -16,6 +16,7 @@ from tcodec.training.trace import Example
 _CROP = 256  # many small crops show more than a few large ones
 _SCREEN_SHARE, _FRAME_SHARE = 0.04, 0.06
 _SCREEN_SIDE = 384
+_UNLIKE_SIDE, _LEAVES = 128, 1200
 
 
 def draw_general_example(
@@ -37,6 +38,31 @@ def draw_general_example(
     return make_example(
         pixels, transform, TUNE if visual else None, draw_quality(random), references
     )
+
+
+def draw_unlike_example(references: References, random: np.random.Generator) -> Example:
+    """A stand-in for a photograph, so that a collection's dictionary stays fit for other pictures.
+
+    It is a "dead leaves" picture: overlapping discs of all sizes have much the same statistics.
+    """
+    side = 2 * _UNLIKE_SIDE
+    picture = Image.new("RGB", (side, side), (128, 128, 128))
+    draw, contrast = ImageDraw.Draw(picture), random.uniform(0.3, 1)
+    radii = np.sort(np.minimum(side / 2, 1.5 / np.sqrt(random.random(_LEAVES))))[::-1]
+    radii[:12] = random.uniform(side / 10, side / 2, 12)
+    for radius, (x, y) in zip(
+        radii, random.integers(side, size=(_LEAVES, 2)).tolist(), strict=True
+    ):
+        change = (random.normal(0, 1) + random.normal(0, 0.25, 3)) * contrast * min(60, 14 + radius)
+        colour = (change + picture.getpixel((x, y))).clip(10, 245).astype(int).tolist()
+        wide, high = radius * random.uniform(0.5, 2, 2)
+        draw.ellipse((x - wide, y - high, x + wide, y + high), tuple(colour))
+    picture = picture.rotate(random.uniform(0, 90), Image.Resampling.BILINEAR, fillcolor="grey")
+    picture = picture.filter(ImageFilter.GaussianBlur(random.uniform(0.3, 2))).reduce(2)
+    pixels = _with_grain(np.asarray(picture), 4, random)
+    transform, visual = draw_transform(pixels, Layout(_UNLIKE_SIDE, _UNLIKE_SIDE, 3), None, random)
+    tune = COLLECTION_TUNE if visual else None
+    return make_example(pixels, transform, tune, draw_quality(random), references)
 
 
 def _crop(pixels: np.ndarray, side: int, random: np.random.Generator) -> np.ndarray:

@@ -19,7 +19,7 @@ from tcodec.training.rotations import Rotations
 from tcodec.training.trace import Coded, Example, Records, code_example
 
 # A trained dictionary has seen far more than a collection holds, and should give that up slowly.
-_TRUST, _CAUTIOUS_NETWORK_PACE = 500, 0.5
+_TRUST, _CAUTIOUS_NETWORK_PACE, _KEPT_TABLES = 500, 0.5, 0.3
 _LOW_TRUST = 60  # for a general dictionary, and for what mixtures leave, which varies much more
 _FEWEST_PATCHES = 16  # of one kind in a round, for its level model to be refitted
 
@@ -117,7 +117,7 @@ class Learner:
             _SizeLearner(under(arrays, folder), plan, folder.startswith("mixed"))
             for folder in FOLDERS
         ]
-        self.tables = LevelTables(arrays["levels"])
+        self.tables = LevelTables(arrays["levels"], _KEPT_TABLES * plan.cautious)
         filters = {planes: under(arrays, f"filter{planes}") for planes in range(1, 5)}
         for planes in (2, 4):
             if plan.joint_alpha and filters[planes - 1] and not filters[planes]:

@@ -15,10 +15,11 @@ from threadpoolctl import threadpool_limits
 from tcodec.dictionary import Dictionary, from_bytes, registry, to_bytes
 from tcodec.errors import DictionaryError, OptionError
 from tcodec.files import write_atomically
+from tcodec.methods.patches.tile import References
 from tcodec.training.collection import Collection, Member
 from tcodec.training.examples import draw_example
 from tcodec.training.format import Arrays
-from tcodec.training.general import draw_general_example
+from tcodec.training.general import draw_general_example, draw_unlike_example
 from tcodec.training.learner import Learner, Plan, Stage
 from tcodec.training.library import Library
 from tcodec.training.trace import Example
@@ -27,6 +28,7 @@ _DEFAULT_MINUTES = 5
 _ROUND_PIXELS = 5_000_000
 _PASSES_PER_ROUND = 2  # at most, over a small collection
 _ROUND_PIXELS_PER_MINUTE = 600_000  # short runs take smaller rounds, so as to have enough of them
+_UNLIKE_SHARE, _UNLIKE_PIXELS = 0.08, 128 * 128
 _LEAST_EXAMPLE_PIXELS = 1024  # what a tiny image counts for, since each costs a whole block
 
 
@@ -136,6 +138,11 @@ def draw_examples(
     random: np.random.Generator,
 ) -> list[Example]:
     examples = []
+    unlike = 0 if general else _UNLIKE_SHARE * pixels
+    while random.random() * _UNLIKE_PIXELS < unlike:
+        references = References(True, library.holder) if library else References()
+        examples.append(draw_unlike_example(references, random))
+        unlike -= _UNLIKE_PIXELS
     while pixels > 0:
         member = next(source)
         if general:

@@ -128,8 +128,7 @@ def train_and_measure(
     with adaptation.run_for(collection) as run:
         if run.rounds:
             tell(f"Resuming after round {run.rounds}.")
-        deadline = began + max(budget.seconds - measuring, budget.seconds / 2)
-        arrays = adaptation.finish(run, workers, deadline, advance)
+        arrays = adaptation.finish(run, workers, began + budget.seconds, measuring, advance)
         notes = {"images": len(collection.members), "rounds": run.rounds, "seed": budget.seed}
         texts = {key: str(value) for key, value in notes.items()}
         texts["from"] = origin.label if origin else "nothing"
