@@ -29,6 +29,9 @@ from tcodec.dictionary import Dictionary
 from tcodec.image.layout import LossySettings
 from tcodec.methods.mixtures import coder
 from tcodec.methods.mixtures.exemplars import Basis, Exemplar, to_arrays
+from tcodec.methods.patches.colour import Transform
+from tcodec.methods.patches.effort import EFFORTS
+from tcodec.methods.patches.tile import Quantisation, encode_tile
 from tcodec.methods.table import exact_coder
 from tcodec.methods.tiles import join_parts
 from tcodec.pipeline.stacks.pictures import record
@@ -71,11 +74,10 @@ def forged_payload(
 
 
 def forged(
-    dictionary: Dictionary, mode: Mode, size: Size, seed: int, length: int = 1200, extras: int = 0
+    dictionary: Dictionary, mode: Mode, size: Size, seed: int, length: int = 900, extras: int = 0
 ) -> bytes:
     payload = forged_payload(np.random.default_rng(seed), mode, size, length, extras)
-    header = Header(*size, mode, Method.MIXTURES, dictionary.id, {})
-    return write_file(write_header(header), payload)
+    return file_of(dictionary, mode, size, payload)
 
 
 def forged_frames(dictionary: Dictionary, mode: Mode, size: Size, seed: int) -> bytes:
@@ -106,7 +108,7 @@ def small_exemplars(seed: int, count: int) -> list[Exemplar]:
     random, exemplars = np.random.default_rng(seed), []
     for index in range(count):
         mode = BY_LABEL[LOSSY_MODES[(seed + index) % len(LOSSY_MODES)]]
-        width, height = (1, 1) if index == 5 else random.integers(1, 50, 2).tolist()
+        width, height = (1, 1) if index == 5 else random.integers(1, 24, 2).tolist()
         if index % 4 == 1:
             flat = np.tile(noise(mode, index + 1, 1)[:, -1:], (height, width, 1))
             exemplars.append(exact(mode, flat, Method.FLAT))
@@ -131,22 +133,38 @@ def mild() -> Dictionary:
     modes = [BY_LABEL[label] for label in ("RGBA", "I;16", "LA;16", "CMYK", "RGB;16")]
     exemplars = [exact(mode, photograph(mode, 22, 14)) for mode in modes]
     exemplars.insert(0, Exemplar(layout, Method.MIXTURES, payload))
-    exemplars.append(exact(Mode.GREY, drawing(Mode.GREY, 1100, 12)))
+    exemplars.append(exact(Mode.GREY, drawing(Mode.GREY, 1100, 2)))
     return with_exemplars(weights, exemplars, Basis(5, 1000, 14000))
 
 
 def growing() -> Dictionary:
-    """Each recipe adds bright atoms to its neighbour's and doubles them, until their sum wraps."""
-    weights = random_mixtures(4, 0.2, filters=(), period=7)
-    favourites = {"base": [1, 3, 3], "changes": [4], "origin": [1], "weight": [5], "gain": [15]}
+    """Each recipe adds striped atoms to its neighbour's and doubles them, until their sum wraps."""
+    weights = random_mixtures(4, filters=(), period=7)
+    favourites = {"base": [3], "changes": [4], "origin": [1], "weight": [5], "gain": [15]}
     for side in LAST_TOKENS:
-        weights[f"{side}x{side}/split"] = np.zeros_like(weights[f"{side}x{side}/split"])
+        weights[f"{side}x{side}/split"][1, -1] += 400
+        weights[f"mixed/{side}x{side}/kind"][0, -1] += 2000
         for name, symbols in (favourites | {"recent": [*range(32)]}).items():
             head = weights[f"{side}x{side}/recipe/{name}"]
             head[:] = 0
-            np.add.at(head[:, -1], symbols, 2000)
-    white = exact(Mode.GREY_16, np.full((1, 1, 1), 65535, np.uint16), Method.FLAT)
-    return with_exemplars(weights, [white] * 32, Basis(0))
+            head[symbols, -1] = 4000
+        weights[f"{side}x{side}/recipe/base"][1, -1] = 3100  # now and then, start afresh
+    weights["16x16/recipe/weight"][0, -1] = 4000  # a negative share
+    stripes = (np.arange(96) // 8 % 2 * 65535).astype(np.uint16).reshape(1, 96, 1)
+    return with_exemplars(weights, [exact(Mode.GREY_16, stripes)] * 32, Basis(0))
+
+
+def predictive() -> Dictionary:
+    """Its exemplars are payloads of method 5, or hold one as their exact alpha."""
+    weights = random_mixtures(7, 0, (), 5)
+    pixels, layout = photograph(Mode.RGBA, 24, 16), layout_of(Mode.RGBA, 24, 16)
+    bare = Dictionary("mixtures", weights)
+    payload = coder.encode(pixels, layout, bare, LossySettings(70), 1, nested=True)
+    modes = Mode.RGB, Mode.GREY_ALPHA, Mode.GREY_16
+    exemplars = [exact(mode, photograph(mode, 14, 9), Method.PREDICTIVE) for mode in modes]
+    return with_exemplars(
+        weights, [Exemplar(layout, Method.MIXTURES, payload), *exemplars], Basis(9)
+    )
 
 
 DICTIONARIES: dict[str, Callable[[], Dictionary]] = {
@@ -156,26 +174,50 @@ DICTIONARIES: dict[str, Callable[[], Dictionary]] = {
     ),
     "mixtures-extreme": lambda: Dictionary("mixtures", random_mixtures(3, 1, period=13)),
     "mixtures-growing": growing,
+    "mixtures-predictive": predictive,
 }
 
 
-def repeating(dictionary: Dictionary) -> bytes:
+def file_of(dictionary: Dictionary, mode: Mode, size: Size, payload: bytes) -> bytes:
+    return write_file(
+        write_header(Header(*size, mode, Method.MIXTURES, dictionary.id, {})), payload
+    )
+
+
+def repeating(dictionary: Dictionary, mode: Mode = Mode.RGB, size: Size = (87, 57)) -> bytes:
     """A picture whose parts are copies of each other."""
-    pixels = np.tile(photograph(Mode.RGB, 29, 19) // 2 + noise(Mode.RGB, 29, 19) // 3, (3, 3, 1))
-    payload = coder.encode(pixels, layout_of(Mode.RGB, 87, 57), dictionary, LossySettings(40), 1)
-    header = Header(87, 57, Mode.RGB, Method.MIXTURES, dictionary.id, {})
-    return write_file(write_header(header), payload)
+    part, (y, x) = photograph(mode, 29, 19) // 2 + noise(mode, 29, 19) // 3, np.indices(size[::-1])
+    pixels, layout = part[y % 19, x % 29], layout_of(mode, *size)
+    payload = coder.encode(pixels, layout, dictionary, LossySettings(30), 1)
+    return file_of(dictionary, mode, size, payload)
+
+
+def every_quarter_move(dictionary: Dictionary) -> bytes:
+    """Random tiles hardly reach the large ones."""
+    pixels, moves = drawing(Mode.GREY, 256, 32), np.arange(32, dtype=np.int8).reshape(2, 16)
+    sources = Transform(1, 8, False).to_planes(pixels)
+    quantisation = Quantisation([270], np.zeros((1, 8), np.int8), moves % 16 - 8)
+    effort = EFFORTS[1]._replace(split_bits=20, cheap_bits=0)
+    return file_of(
+        dictionary, Mode.GREY, (256, 32), encode_tile(dictionary, sources, quantisation, effort)
+    )
 
 
 def mixture_files() -> Recipes:
-    mild, many, extreme, growing = map(own, DICTIONARIES)
+    mild, many, extreme, growing, predictive = map(own, DICTIONARIES)
     for label in LOSSY_MODES:
         mode = BY_LABEL[label]
         name = f"mixtures-{slug(label)}" + "-lossy-alpha" * mode.alpha
         yield name, partial(lossy, mild, mode, (37, 21), 50, 50)
+    for label in "LA", "RGBA", "RGBA;16":
+        yield f"mixtures-{slug(label)}", partial(lossy, predictive, BY_LABEL[label], (23, 15), 50)
+    yield "mixtures-forged-predictive", partial(forged, predictive, Mode.RGBA, (40, 30), 60)
     yield "mixtures-psnr", partial(lossy, mild, Mode.RGB, (45, 34), 60, tune="psnr")
     yield "mixtures-1x1", partial(lossy, mild, Mode.RGB, (1, 1))
     yield "mixtures-copies", partial(repeating, mild)
+    yield "mixtures-copies-wide", partial(repeating, mild, Mode.GREY, (1030, 6))
+    yield "mixtures-copies-tall", partial(repeating, mild, Mode.GREY, (6, 1030))
+    yield "mixtures-quarter-moves", partial(every_quarter_move, mild)
     bare = with_exemplars(random_mixtures(6, 0, (), 5), small_exemplars(2, 4), Basis(0))
     yield "mixtures-embedded", partial(lossy, bare, Mode.RGB, (37, 21), embed=True)
     pan = np.stack([photograph(Mode.RGB, 60, 40)[n : n + 30, 3 * n : 3 * n + 40] for n in range(3)])
@@ -188,7 +230,9 @@ def mixture_files() -> Recipes:
     for seed, label in enumerate(("L", "RGB", "RGBA;16"), 20):
         make = partial(forged, extreme, BY_LABEL[label], (70, 41), seed, 200)
         yield f"mixtures-forged-extreme-{slug(label)}", make
-    yield "mixtures-forged-growing", partial(forged, growing, Mode.GREY, (96, 64), 30, 2000)
+    yield "mixtures-forged-growing", partial(forged, growing, Mode.GREY, (96, 64), 34, 600)
+    for name, seed in ("right", 30), ("left", 57):  # these seeds reach the longest shifts
+        yield f"mixtures-forged-far-{name}", partial(forged, mild, Mode.GREY, (96, 64), seed, 1500)
     for seed, label in enumerate(("LA", "RGB", "RGB;16", "CMYK"), 40):
         make = partial(forged_frames, mild, BY_LABEL[label], (35, 18), seed)
         yield f"mixtures-forged-frames-{slug(label)}", make

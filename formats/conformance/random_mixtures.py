@@ -21,13 +21,16 @@ BIAS_HEADS |= {"own_nudge": 25, "recent_nudge": 25}
 def random_mixtures(
     seed: int, extreme: float = 0, filters: Sequence[int] = (1, 2, 3, 4), period: int = 31
 ) -> Arrays:
-    """The arguments are those of `random_arrays`. It has no exemplars."""
+    """The arguments are those of `random_arrays`. It has no exemplars.
+
+    Below seed 3, every folder has all five kinds.
+    """
     weights = Weights(seed, extreme, period)
     arrays = level_arrays(weights)
     for index, side in enumerate(LAST_TOKENS):
         for mixed in (False, True):
             hidden = 32 * (1 + (seed + index + mixed) % 4)
-            kinds = (5, 5, 4, 5, 5, 3)[(seed + 2 * index + mixed) % 6]
+            kinds = 5 if seed < 3 else 3 + (seed + index + 2 * mixed) % 3
             own = size_arrays(weights, side, kinds, DENSE_KINDS[: kinds - 1], hidden, features=40)
             if kinds == 5:
                 own["second_rotations"] = -own["rotations"][::-1, ::-1]

@@ -1,6 +1,7 @@
 """Payload, and Preview."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -48,17 +49,16 @@ def decode_with(
     def decode_nested(picture: File) -> np.ndarray:
         if picture.method == MIXTURES:
             return decode_with(picture, model, Exemplars([]), decode_exact)
-        return decode_exact(picture)
+        size = picture.width, picture.height
+        return decode_once(decode_exact, picture.mode, picture.method, size, picture.payload)
 
     transform, grid, _, rest = read_header(file)
     exact_alpha = file.mode.alpha and not transform.lossy_alpha
     count, parts = file.mode.channels - exact_alpha, split_parts(rest, len(grid) + exact_alpha)
     opacity = []
     if exact_alpha:
-        grey = Mode("", 1, file.mode.bits, False)
-        opacity = [
-            decode_exact(File(grey, PREDICTIVE, file.width, file.height, b"", {}, parts.pop()))
-        ]
+        grey, size = Mode("", 1, file.mode.bits, False), (file.width, file.height)
+        opacity = [decode_once(decode_exact, grey, PREDICTIVE, size, parts.pop())]
     references = References(file, transform, exemplars, decode_nested)
 
     def decode_tile(tile: tiles.Tile, part: bytes) -> list[Plane]:
@@ -67,6 +67,14 @@ def decode_with(
 
     planes = join_and_filter(grid, parts, decode_tile, count, model)
     return np.dstack([*to_channels(planes, transform), *opacity]).astype(f"uint{file.mode.bits}")
+
+
+@lru_cache(maxsize=64)
+def decode_once(
+    decode_exact: DecodePicture, mode: Mode, method: int, size: tuple[int, int], payload: bytes
+) -> np.ndarray:
+    """Many files share an exemplar, and the exact methods are slow."""
+    return decode_exact(File(mode, method, *size, b"", {}, payload))
 
 
 def read_header(file: File) -> Header:
