@@ -25,6 +25,8 @@ _MOST_NEW_LINES = 0.7
 # From this effort on the first lossless method is tried too. It wins on some scans, and decodes
 # several times more slowly.
 _BOTH_METHODS_EFFORT, _FIRST_METHOD_EFFORT = 8, 5
+# It sends no weights, and so may save 1% of a plane this small. It is tried on those sooner.
+_SMALL_SAMPLES = 128 * 128
 
 
 def split_channels(block: np.ndarray, mode: Mode) -> list[np.ndarray]:
@@ -96,7 +98,8 @@ class PictureCoder:
             pixels, layout, self.effort, threads, references=earlier, dictionary=dictionary
         )
         best = record(Method.PREDICTIVE, distances, payload, dictionary is not None, repeats)
-        if self.effort >= _BOTH_METHODS_EFFORT:
+        small = pixels.size <= _SMALL_SAMPLES and not earlier
+        if self.effort >= (_FIRST_METHOD_EFFORT if small else _BOTH_METHODS_EFFORT):
             payload = exact_coder(Method.LOSSLESS).encode(
                 pixels, layout, _FIRST_METHOD_EFFORT, threads
             )
