@@ -1,5 +1,7 @@
 """What a newly trained dictionary saves. Needs nothing beyond the base install."""
 
+import math
+import time
 from collections import Counter
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -46,19 +48,26 @@ def measure_gain(
     dictionary: Dictionary,
     baseline: Dictionary,
     threads: int = 1,
+    deadline: float = math.inf,
 ) -> Gain:
     """Compare `dictionary` with `baseline`, and with AVIF or, if most images are 16-bit, JPEG 2000.
 
-    Each image costs about twenty encodings, and `threads` images are worked on at once.
+    Each image costs about twenty encodings, and `threads` images are worked on at once. None but
+    the first is begun once `time.monotonic()` has passed the deadline.
     """
     samples = [Sample.of(image) for image in images]
     depths = Counter(sample.layout.bits for sample in samples)
     peer = Jpeg2000() if depths[16] > depths[8] else Avif()
     new, old = Subject(dictionary), Subject(baseline)
+
+    def gain_in_time(sample: Sample) -> _ImageGain | None:
+        late = sample is not samples[0] and time.monotonic() > deadline
+        return None if late else _image_gain(sample, new, old, peer)
+
     with one_thread(), ThreadPoolExecutor(threads) as pool:
-        gains = list(pool.map(lambda sample: _image_gain(sample, new, old, peer), samples))
+        gains = [gain for gain in pool.map(gain_in_time, samples) if gain]
     return Gain(
-        images=len(samples),
+        images=len(gains),
         against_baseline=_mean(gain.against_baseline for gain in gains),
         peer=peer.title,
         against_peer=_mean(gain.against_peer for gain in gains),

@@ -114,7 +114,8 @@ class Adaptation:
             )
         if not library:
             return weights
-        library = self._selector(run, weights, _REFINING, threads).refine(library)
+        if deadline - time.monotonic() >= spare / 2:  # otherwise the machine has slowed down
+            library = self._selector(run, weights, _REFINING, threads).refine(library)
         return weights | library.stored(weights, room, threads)
 
     def _choose(self, run: Run, threads: int) -> tuple[Library | None, float]:

@@ -134,7 +134,8 @@ def train_and_measure(
         texts["from"] = origin.label if origin else "nothing"
         dictionary = add(Dictionary("mixtures", arrays, notes=texts, base=adaptation.base), name)
     whole = sum(held.area for held in collection.held_out[: len(parts)])
-    gain = measure_gain(parts, dictionary, baseline, workers)
+    last_start = began + budget.seconds - measuring / len(parts)
+    gain = measure_gain(parts, dictionary, baseline, workers, last_start)
     return Outcome(dictionary, baseline, gain, collection.unreadable, pixels / whole)
 
 

@@ -32,7 +32,7 @@ class VisualTune:
 
 TUNE = VisualTune()
 # In a collection, the small things that differ between pictures matter, so less of them is given up.
-COLLECTION_TUNE = VisualTune(strength=0.15)
+COLLECTION_TUNE = VisualTune(strength=0.1)
 # The highest qualities are for pictures that will be edited or measured, so nothing is given up.
 _FADING_QUALITIES = (84, 100)
 _USUAL_WEIGHT = 0.3  # a block of this weight keeps the plane's step

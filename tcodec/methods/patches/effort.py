@@ -43,8 +43,8 @@ class Effort(NamedTuple):
     recipe_share: float = 0.85  # of a new term's bits; later patches inherit it, and repay the rest
     solver: Solver = Solver.MRNSD
     # A 4×4 square's mean squared error, in squared steps, is charged again from this limit on.
-    local_limit: float = 0.65
-    local_weight: float = 10
+    local_limit: float = 0.58
+    local_weight: float = 12
     rate_weight: float = 0.33  # λ, in squared steps for each bit
 
 
