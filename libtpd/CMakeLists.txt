@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.18)
-project(tpd VERSION 0.1.0 LANGUAGES CXX)
+project(tpd VERSION 0.2.0 LANGUAGES CXX)
 
 option(TPD_DISPATCH "Build kernels for newer processors too, and choose among them at run time" ON)
 option(TPD_AVX512 "Build the AVX-512 kernels too, on x86-64" ON)

@@ -87,7 +87,8 @@ class Adaptation:
         reserve: float,
         advance: Callable[[float], object],
     ) -> Arrays:
-        """The dictionary's arrays, `reserve` seconds of work before `time.monotonic()` is `deadline`."""
+        """The dictionary's arrays. It leaves `reserve` seconds of work before the deadline, which
+        is a value of `time.monotonic()`."""
         began = time.monotonic()
         library, gain = self._choose(run, threads)
         if not self.general and gain < _GAIN_WORTH_THE_TIME:

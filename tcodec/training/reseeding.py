@@ -1,6 +1,6 @@
 """Starting afresh the predictors that the encoder never chooses.
 
-A predictor that is rarely chosen is fitted to too few patches, gets worse, and is then never chosen.
+A predictor that is rarely chosen is fitted to too few patches, gets worse, and then never is.
 Each such one gets a direction again, with the rotations that suit what it leaves of such a picture.
 """
 

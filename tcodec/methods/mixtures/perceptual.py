@@ -31,7 +31,7 @@ class VisualTune:
 
 
 TUNE = VisualTune()
-# In a collection, the small things that differ between pictures matter, so less of them is given up.
+# In a collection, the small differences between pictures matter, so less of them is given up.
 COLLECTION_TUNE = VisualTune(strength=0.1)
 # The highest qualities are for pictures that will be edited or measured, so nothing is given up.
 _FADING_QUALITIES = (84, 100)
