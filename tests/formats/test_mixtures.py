@@ -194,6 +194,18 @@ def test_an_eighth_of_the_size_is_the_preview(reference, dictionary_files, name)
     assert np.array_equal(np.atleast_3d(small), reference.preview(data, dictionary_files))
 
 
+def test_an_invalid_preview_counts_as_none(reference, recipes, dictionary_files):
+    dictionary = recipes.own("mixtures-mild")
+    tiles = recipes.forged_payload(np.random.default_rng(0), Mode.RGB, (1030, 9), 100)[2:]
+    plain, invalid = (
+        recipes.file_of(dictionary, Mode.RGB, (1030, 9), header + tiles)
+        for header in (b"\0\0", b"\0\2\1\x20")
+    )
+    reduced = (tcodec.decode(data, reduce=8, dictionary=dictionary) for data in (plain, invalid))
+    assert np.array_equal(*reduced)
+    assert reference.preview(invalid, dictionary_files) is None
+
+
 @pytest.mark.parametrize("seed", range(100, 109))
 def test_random_tiles_under_random_weights_give_the_same_pixels(
     reference, recipes, random_mixtures, seed

@@ -40,7 +40,11 @@ def decode_preview(
         return None
     width, height = (file.width + 7) // 8, (file.height + 7) // 8
     small = File(file.mode, MIXTURES, width, height, b"", {}, preview)
-    return decode_with(small, Model(arrays), Exemplars([]), decode_exact)
+    model = Model(arrays)
+    try:
+        return decode_with(small, model, Exemplars([]), decode_exact)
+    except ValueError:
+        return None
 
 
 def decode_with(

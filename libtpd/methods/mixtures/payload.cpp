@@ -71,11 +71,22 @@ std::optional<Request> preview_request(const Request& request, Bytes preview) {
   return aligned ? std::optional(small) : std::nullopt;
 }
 
+// False if the preview is invalid. The image does not depend on it, and can be reduced instead.
+bool decode_preview(const Request& preview, Buffer out) {
+  try {
+    decode_without_exemplars(preview, out);
+  } catch (const Error& error) {
+    if (error.status != TPD_DAMAGED) throw;
+    return false;
+  }
+  return true;
+}
+
 bool decode_reduced(const Request& request, int factor, Buffer out) {
   const Header header(request);
   if (header.preview && factor == PREVIEW_FACTOR)
     if (const auto small = preview_request(request, *header.preview))
-      return decode_without_exemplars(*small, out), true;
+      if (decode_preview(*small, out)) return true;
   with_payload(request, header, true,
                [&](const Payload& whole) { whole.decode_reduced(factor, out); });
   return true;
