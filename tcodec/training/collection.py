@@ -38,6 +38,7 @@ class Member:
     left: int = 0
     top: int = 0
     is_whole: bool = True
+    place: int = 0  # in the folder or the list; neighbours are often of one subject or one day
 
     @property
     def area(self) -> int:
@@ -49,7 +50,7 @@ class Member:
         if pixels.shape == self.pixels.shape:
             return self
         layout = replace(self.layout, width=pixels.shape[1], height=pixels.shape[0])
-        return Member(pixels, layout, self.left + left, self.top + top, is_whole=False)
+        return Member(pixels, layout, self.left + left, self.top + top, False, self.place)
 
     def tiles(self, side: int) -> list["Member"]:
         height, width, _ = self.pixels.shape
@@ -97,7 +98,7 @@ class Collection:
                 name = item if isinstance(item, str | os.PathLike) else f"Image {index}"
                 unreadable.append(f"{name}: {error}")
                 continue
-            kept.append((ticket, member))
+            kept.append((ticket, replace(member, place=index)))
             samples += member.pixels.size
             large += member.area > _LARGE_SIDE**2
             while len(kept) > _MOST_IMAGES or samples > _MOST_SAMPLES:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from tcodec.image.layout import Layout
-from tcodec.methods.mixtures.coder import repeating_share
+from tcodec.methods.mixtures.coder import MOST_PIXELS_TRIED_BOTH_WAYS, repeating_share
 from tcodec.methods.mixtures.perceptual import COLLECTION_TUNE, VisualTune, visual_quantisation
 from tcodec.methods.patches.colour import LUMA_CHROMA, Transform, is_cmyk
 from tcodec.methods.patches.effort import EFFORTS
@@ -19,6 +19,7 @@ _QUALITIES = (5, 35, 95)  # of a triangular distribution
 _CROP = 320  # many small crops show more of a collection than a few large ones
 _WHOLE_UP_TO = 400  # smaller images stay whole, so that positions in them can be learned
 _LOSSY_ALPHA_SHARE = 0.75
+_WITHOUT_SHARE = 0.5  # of small images, which the encoder may code without the exemplars
 _VISUAL_SHARE = 0.35
 
 
@@ -37,7 +38,8 @@ def draw_example(member: Member, library: Library | None, random: np.random.Gene
         if not library:
             pixels = pixels[:, :: random.choice([1, -1])]
     references = References(copies=not library and _repeats(pixels, part.layout))
-    if library:
+    also_without = member.area <= MOST_PIXELS_TRIED_BOTH_WAYS and random.random() < _WITHOUT_SHARE
+    if library and not also_without:
         nearest = int(random.integers(len(library) // 3 + 1) * random.integers(2))
         references = library.references(member, nearest)
     transform, visual = draw_transform(

@@ -64,12 +64,16 @@ class Library:
     def references(self, member: Member, nearest: int = 0, most: int | None = None) -> References:
         """For coding an image without its own exemplar, the `nearest` others, or any after `most`.
 
-        Later images will be less like the exemplars than the collection's own are.
+        Later images will be less like the exemplars than the collection's own are. Half of the
+        nearest go by looks, and half by their place in the folder.
         """
         excluded = np.array([other is member for other in self.members], bool)
         if nearest:
             distances = np.square(vars(self)["_thumbnails"] - _thumbnails([member])).sum(1)
-            excluded[np.argsort(distances, kind="stable")[: nearest + excluded.sum()]] = True
+            apart = np.abs([other.place - member.place for other in self.members])
+            count = (nearest + 1) // 2 + excluded.sum()
+            for measure in (distances, apart):
+                excluded[np.argsort(measure, kind="stable")[:count]] = True
         excluded[len(self) if most is None else most :] = True
         return References(copies=True, exemplars=self.holder, excluded=excluded.tobytes())
 

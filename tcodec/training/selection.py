@@ -12,7 +12,7 @@ import numpy as np
 from tcodec.dictionary import Dictionary
 from tcodec.methods.patches.colour import Transform, decoding_rows
 from tcodec.methods.patches.effort import EFFORTS
-from tcodec.methods.patches.tile import References
+from tcodec.methods.patches.tile import References, cost_in_bytes
 from tcodec.methods.tiles import map_threads
 from tcodec.training.collection import Collection, Member
 from tcodec.training.examples import make_example
@@ -54,7 +54,7 @@ class Selector:
         best = int(profits.argmax())
         if saved[best] <= _LEAST_GAIN * costs[0, 1]:
             return None, 0
-        without_nearest, _ = self._held_out_cost(ranked, counts[best], pixels, len(ranked) // 8)
+        without_nearest, _ = self._held_out_cost(ranked, counts[best], pixels, len(ranked) // 5)
         kept = ranked if counts[best] == len(ranked) else ranked.subset(range(counts[best]))
         return kept, float((costs[0, 0] - without_nearest) / costs[0, 1])
 
@@ -106,10 +106,9 @@ class Selector:
         def cost(job: tuple[Member, Member, float]) -> tuple[float, float]:
             references = library.references(job[0], nearest, most)
             coded = self._code(job[1], library.basis.angle, job[2], references)
-            errors = (coded.example.sources.samples - coded.decoded.samples).astype(np.float32)
-            step = step_size(np.array(coded.example.quantisation.steps[0]))
-            error_bits = float(np.square(errors / step).sum()) / _SEARCH.rate_weight
-            return coded.size + error_bits / 8, coded.size
+            example, size = coded.example, coded.size
+            step = example.quantisation.steps[0]
+            return cost_in_bytes(example.sources, coded.decoded, size, step, _SEARCH), size
 
         costs = map_threads(cost, [(*p, q) for p in parts for q in _QUALITIES], self.threads)
         scale = np.mean([member.area for member in held_out]) / np.mean([p.area for _, p in parts])

@@ -15,8 +15,9 @@ from tcodec.methods.patches.coder import check_room
 from tcodec.methods.patches.colour import LUMA_CHROMA, Transform, is_cmyk
 from tcodec.methods.patches.effort import EFFORTS, Effort
 from tcodec.methods.patches.model import check_model, naming_faults
+from tcodec.methods.patches.planes import Planes
 from tcodec.methods.patches.steps import plane_steps
-from tcodec.methods.patches.tile import Quantisation, References, encode_tile
+from tcodec.methods.patches.tile import Quantisation, References, cost_in_bytes, encode_tile
 from tcodec.methods.predictive import coder as exact
 from tcodec.methods.tiles import WHOLE_UP_TO, all_tiles, join_parts, map_threads
 from tcodec.native import patches
@@ -26,6 +27,8 @@ _LARGE_TILE = 2048
 # Large tiles let text repeat from further away, but slow down regions and leave threads idle.
 _MOST_PIXELS_IN_LARGE_TILES = 20_000_000
 _PROBED_TILES = 6
+# A small image is first coded quickly with the exemplars and without, since it may be like none.
+MOST_PIXELS_TRIED_BOTH_WAYS = 128 * 128
 _PREVIEW_FACTOR = 8
 _LEAST_PIXELS_WITH_PREVIEW = 4_000_000
 _PREVIEW_QUALITY = 40
@@ -54,6 +57,8 @@ def encode(
     trained = not (nested or is_bundled(dictionary))
     tune = perceptual.COLLECTION_TUNE if trained else perceptual.TUNE
     has_exemplars = not nested and basis_of(dictionary) is not None
+    if has_exemplars and layout.width * layout.height <= MOST_PIXELS_TRIED_BOTH_WAYS:
+        has_exemplars = _exemplars_help(transform.to_planes(pixels), dictionary, transform, steps)
     effort = effort_for(settings.effort, trained, has_exemplars or bool(references))
     effort = effort._replace(rate_weight=effort.rate_weight * rate_factor)
     header = transform.to_bytes()
@@ -123,6 +128,20 @@ def effort_for(level: int, trained: bool, with_pictures: bool) -> Effort:
         )
     # Only a codec that expects certain content must take care where it meets something else.
     return effort._replace(local_weight=0)
+
+
+def _exemplars_help(
+    sources: Planes, dictionary: Dictionary, transform: Transform, steps: list[int]
+) -> bool:
+    def cost(references: References) -> float:
+        decoded, effort = sources.blank(), EFFORTS[1]
+        with naming_faults(dictionary):
+            payload = encode_tile(
+                dictionary, sources, Quantisation(steps), effort, references, decoded
+            )
+        return cost_in_bytes(sources, decoded, len(payload), steps[-1], effort)
+
+    return cost(References(False, dictionary, transform.form)) < 0.99 * cost(References())
 
 
 def repeating_share(pixels: np.ndarray, layout: Layout, transform: Transform) -> float:

@@ -53,3 +53,9 @@ def encode_tile(
         decoded or sources.blank(),
         trace,
     )
+
+
+def cost_in_bytes(sources: Planes, decoded: Planes, size: int, step: int, effort: Effort) -> float:
+    """A tile's bytes, plus its squared error at the rate at which the encoder trades the two."""
+    errors = (sources.samples - decoded.samples) / np.float32(2 ** (step / 32))
+    return size + float(np.square(errors).sum()) / effort.rate_weight / 8
