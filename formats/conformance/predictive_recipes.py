@@ -30,7 +30,7 @@ def page(width: int, height: int, text: str = "abab ab", mode: str = "RGB") -> n
     image = Image.new("RGBA", (width, height), (250, 240, 200, 255))
     for top in range(0, height, 16):
         ImageDraw.Draw(image).text((2 + top // 4, top), text, (0, 30, 120, 200))
-    return np.atleast_3d(image.convert(mode))
+    return np.atleast_3d(np.asarray(image.convert(mode)))
 
 
 def trained() -> Dictionary:
@@ -81,7 +81,7 @@ def files() -> Iterator[tuple[str, Callable[[], bytes]]]:
     bright = np.clip(photograph(30, 20) * 3.0 - 200, 0, 255).astype(np.uint8)
     squares = (np.indices((24, 90)) // 2).sum(0).astype(np.uint8) % 2 * 200
     frames = [(photograph(40, 24, 1)[..., 0] * gain).astype(np.uint16) for gain in (3.3, 4.1, 2.7)]
-    named = {"dictionary": HERE / "predictive.tpdict"}
+    named: dict[str, object] = {"dictionary": HERE / "predictive.tpdict"}
     cases: dict[str, tuple[np.ndarray, dict[str, object]]] = {
         **{f"effort-{e}": (photograph(33, 21), {"effort": e}) for e in (1, 2, 5, 8)},
         "deep": (deep, {"effort": 8}),

@@ -23,7 +23,7 @@ Result = TypeVar("Result")
 @dataclass(frozen=True)
 class Codec:
     name: str
-    encode: Callable[[np.ndarray], bytes]
+    encode: Callable[[np.ndarray], bytes | bytearray]
     decode: Callable[[bytes], np.ndarray]
     max_error: int = 0
 
@@ -99,7 +99,7 @@ def evaluate(
     """The codecs take turns on each image, so that a change of load touches all alike."""
     results = Results({codec.name: {} for codec in codecs})
     for codec in codecs:  # loads its modules and its dictionary
-        codec.decode(codec.encode(np.indices((32, 32, 3), np.uint8).sum(0, np.uint8) // 8))
+        codec.decode(bytes(codec.encode(np.indices((32, 32, 3), np.uint8).sum(0, np.uint8) // 8)))
     for path in paths:
         try:
             pixels, _ = to_pixels(open_image(path))
@@ -118,7 +118,7 @@ def evaluate(
 
 def _measure(codec: Codec, array: np.ndarray) -> Measurement:
     data, encoding = _timed(partial(codec.encode, array))
-    decoded, decoding = _timed(partial(codec.decode, data))
+    decoded, decoding = _timed(partial(codec.decode, bytes(data)))
     if decoded.shape != array.shape:
         raise ValueError("It does not give back these channels.")
     if (np.maximum(decoded, array) - np.minimum(decoded, array)).max() > codec.max_error:

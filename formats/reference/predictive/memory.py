@@ -153,7 +153,9 @@ class Memory:
         self.buckets: dict[int, list[Follower]] = defaultdict(
             lambda: [Follower() for _ in range(4)]
         )
-        self.cells = {index: replace(cell) for index, cell in base.cells.items()} if base else {}
+        self.cells: dict[int, Cell] = {}
+        if base:
+            self.cells = {index: replace(cell) for index, cell in base.cells.items()}
 
     def bucket(self, key: int) -> list[Follower]:
         return self.buckets[key >> (66 - self.bits)]

@@ -102,7 +102,9 @@ def _neutral_arrays(random: np.random.Generator) -> Arrays:
     return arrays
 
 
-def _traces(cases: Sequence[Case], arrays: Arrays, effort: int) -> Iterator[tuple[np.ndarray, ...]]:
+def _traces(
+    cases: Sequence[Case], arrays: Arrays, effort: int
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     dictionary = as_dictionary(arrays).native
     for pixels, references, max_error in cases:
         yield native.trace_photo(pixels, references, effort, max_error, _INTERVAL, dictionary)
@@ -115,10 +117,14 @@ def _case(path: Path, random: np.random.Generator) -> Case:
         part = image.crop(
             (left, top, min(left + _SIDE, image.width), min(top + _SIDE, image.height))
         )
-    part = part.transpose(Image.Transpose(random.integers(7)))
+    part = part.transpose(Image.Transpose(int(random.integers(7))))
     max_error = int(random.choice([1, 2, 4, 8])) if random.random() < 0.18 else 0
     if part.mode != "RGB":
-        return np.atleast_3d(part if part.mode != "P" else part.convert("RGB")), [], max_error
+        return (
+            np.atleast_3d(np.asarray(part if part.mode != "P" else part.convert("RGB"))),
+            [],
+            max_error,
+        )
     sources: list[Callable[[Image.Image, np.random.Generator], np.ndarray]] = [
         _as_it_is, _from_jpeg, _from_halved_chroma, _from_sensor, _from_scanner,
     ]  # fmt: skip
@@ -188,7 +194,7 @@ def _to_samples(values: np.ndarray, top: int) -> np.ndarray:
 
 def _screen_pieces(path: Path) -> Iterator[np.ndarray]:
     with Image.open(path) as image:
-        pixels = np.atleast_3d(image.convert("L") if image.mode == "1" else image)
+        pixels = np.atleast_3d(np.asarray(image.convert("L") if image.mode == "1" else image))
     for top in range(0, len(pixels), _SCREEN_SIDE):
         band = pixels[top : top + _SCREEN_SIDE, : 2 * _SCREEN_SIDE]
         yield band

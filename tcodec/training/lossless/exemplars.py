@@ -138,9 +138,9 @@ def _in_pixels(cells: slice) -> slice:
 
 def _boxes(wanted: np.ndarray) -> Iterator[tuple[slice, slice]]:
     """Boxes of cells round those that are wanted, with enough margin to keep letters whole."""
-    for band in _runs(wanted.any(axis=1), 2):
-        for columns in _runs(wanted[band].any(axis=0), 3):
-            for rows in _runs(wanted[band, columns].any(axis=1), 2):
+    for band in _runs(wanted.sum(axis=1), 2):
+        for columns in _runs(wanted[band].sum(axis=0), 3):
+            for rows in _runs(wanted[band, columns].sum(axis=1), 2):
                 yield slice(band.start + rows.start, band.start + rows.stop), columns
 
 

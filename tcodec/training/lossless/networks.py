@@ -154,9 +154,9 @@ def _bin(
     targets: np.ndarray, corrections: np.ndarray, log_scales: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The edges of the sample's bin, in scales from the prediction, and one over the scale."""
-    residual, spread, base, _, bounded = targets
-    residual = residual - corrections * spread
-    residual = np.where(bounded > 0, np.rint(residual), residual)
+    filtered_residual, spread, base, _, bounded = targets
+    exact: np.ndarray = filtered_residual - corrections * spread
+    residual = np.where(bounded > 0, np.rint(exact), exact)
     inverse = np.exp(_MEAN_SIZE_TO_SCALE - _LN2 * np.clip(base + log_scales, -6, 14))
     return (residual - 0.5) * inverse, (residual + 0.5) * inverse, inverse
 

@@ -56,7 +56,7 @@ def adapt(images: Sequence[np.ndarray], stage: Stage, random: np.random.Generato
 
 
 def _first(images: Sequence[np.ndarray], samples: int) -> Sequence[np.ndarray]:
-    return images[: np.searchsorted(np.cumsum([image.size for image in images]), samples) + 1]
+    return images[: int(np.searchsorted(np.cumsum([image.size for image in images]), samples)) + 1]
 
 
 def _traces(
