@@ -26,6 +26,10 @@ TOLERANCE = 1  # per cent
 LOSSY = {
     "photo@1": {"dictionary": "photo@1", "tune": "psnr"},
     "photo@1-visual-effort-2": {"dictionary": "photo@1", "effort": 2},
+    "photo@2": {"dictionary": "photo@2", "tune": "psnr"},
+    "photo@2-visual": {"dictionary": "photo@2"},
+    "photo-max@1": {"dictionary": "photo-max@1", "tune": "psnr"},
+    "photo-max@1-visual": {"dictionary": "photo-max@1"},
 }
 LOSSLESS = {
     "lossless": {},

@@ -8,6 +8,7 @@ import numpy as np
 from random_dictionary import LAST_TOKENS, Arrays
 from random_mixtures import random_mixtures
 from recipe_parts import (
+    HERE,
     LOSSY_MODES,
     Recipes,
     drawing,
@@ -221,7 +222,10 @@ def mixture_files() -> Recipes:
     bare = with_exemplars(random_mixtures(6, 0, (), 5), small_exemplars(2, 4), Basis(0))
     yield "mixtures-embedded", partial(lossy, bare, Mode.RGB, (37, 21), embed=True)
     pan = np.stack([photograph(Mode.RGB, 60, 40)[n : n + 30, 3 * n : 3 * n + 40] for n in range(3)])
-    yield "mixtures-frames", lambda: tcodec.encode(pan, 40, axes="TYXS", dictionary=mild)
+    yield (
+        "mixtures-frames",
+        partial(tcodec.encode, pan, 40, axes="TYXS", dictionary=HERE / "mixtures-mild.tpdict"),
+    )
 
     for index, (name, dictionary) in enumerate({"mild": mild, "many": many}.items()):
         for seed, label in enumerate(LOSSY_MODES, 10 * index):
