@@ -76,7 +76,7 @@ def files() -> Iterator[tuple[str, Callable[[], bytes]]]:
     deep = (photograph(28, 20, 4) * 200.0 + random.normal(9000, 900, (20, 28, 4))).astype(np.uint16)
     deep[5, 5], deep[6, 6] = 0, 65535
     mosaic = random.integers(0, 256, (56, 32, 1), np.uint8).repeat(2, axis=1)
-    mosaic = mosaic // 4 + photograph(64, 56, 1) // 2
+    mosaic = mosaic // 2 + random.integers(0, 6, mosaic.shape, np.uint8)
     mask = page(40, 28, mode="L") // 128 * 255
     bright = np.clip(photograph(30, 20) * 3.0 - 200, 0, 255).astype(np.uint8)
     squares = (np.indices((24, 90)) // 2).sum(0).astype(np.uint8) % 2 * 200
@@ -86,7 +86,7 @@ def files() -> Iterator[tuple[str, Callable[[], bytes]]]:
         **{f"effort-{e}": (photograph(33, 21), {"effort": e}) for e in (1, 2, 5, 8)},
         "deep": (deep, {"effort": 8}),
         "levels": (photograph(40, 30, 1).astype(np.uint16) * 257, {"effort": 1}),
-        "mosaic": (mosaic, {}),
+        "mosaic": (mosaic, {"effort": 1}),
         "thin": (deep.reshape(-1, 2, 4)[:40, :, :3] // 64, {}),
         "clipped": (bright, {"effort": 1}),
         "bounded": (bright, {"max_error": 2, "effort": 8}),
