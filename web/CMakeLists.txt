@@ -3,11 +3,13 @@
 cmake_minimum_required(VERSION 3.18)
 project(tpd_wasm LANGUAGES CXX)
 
-set(CMAKE_CXX_FLAGS_RELEASE "-Oz -DNDEBUG")
+# The kernels are compiled for size and speed, and the rest for size. Left to itself, Emscripten
+# then turns inlining off, which makes the code both larger and slower.
+set(CMAKE_CXX_FLAGS_RELEASE "-Oz -sINLINING_LIMIT=0 -DNDEBUG")
 add_compile_options(-msimd128 -msign-ext -mnontrapping-fptoint -fwasm-exceptions)
 add_subdirectory(../libtpd libtpd EXCLUDE_FROM_ALL)
 set_target_properties(tpd_decoder tpd_decoder_PLAIN PROPERTIES POSITION_INDEPENDENT_CODE OFF)
-target_compile_options(tpd_decoder_PLAIN PRIVATE -Os)
+target_compile_options(tpd_decoder_PLAIN PRIVATE -Os -include dsp/wasm/simd128.h)
 # Reading these again for each file would be most of the build's time.
 target_precompile_headers(tpd_decoder PRIVATE
   <algorithm> <atomic> <functional> <map> <memory> <optional> <span> <stdexcept> <string> <vector>)

@@ -54,11 +54,11 @@ def seen(page):
     }
 
 
-def assert_twins(page, labels, tolerance=0):
+def assert_twins(page, labels):
     shown = seen(page)
     for label, ours, theirs in zip(labels, shown["tpd-img"], shown["img"], strict=True):
         assert ours.shape == theirs.shape, label
-        assert abs(ours - theirs).max() <= tolerance, label
+        assert np.array_equal(ours, theirs), label
 
 
 def twins(name, attributes="", around=""):
@@ -139,7 +139,7 @@ def test_css_and_attributes_size_it_as_img(page, show, photo):
         ("", "display: flex"),
         ("", "display: grid"),
     ]
-    show("".join(twins("a", case, f"float: left; width: 200px; {box}") for case, box in cases))
+    show("".join(twins("a", case, f"float: left; width: 192px; margin-right: 8px; {box}") for case, box in cases))
     assert_twins(page, cases)
 
 
