@@ -134,12 +134,17 @@ def test_css_and_attributes_size_it_as_img(page, show, photo):
         ('style="display: block"', ""),
         ('style="height: 32px; border: 3px solid; padding: 2px; border-radius: 12px"', ""),
         ('style="width: 80px; height: 120px; object-fit: cover; object-position: left"', ""),
-        ('style="width: 80px; aspect-ratio: 1; object-fit: contain"', ""),
+        ('style="width: 48px; aspect-ratio: 1; object-fit: contain"', ""),
         ('style="width: 144px; image-rendering: pixelated"', ""),
-        ("", "display: flex"),
-        ("", "display: grid"),
+        ("", "display: flex; height: 128px"),
+        ("", "display: grid; height: 128px"),
     ]
-    show("".join(twins("a", case, f"float: left; width: 192px; margin-right: 8px; {box}") for case, box in cases))
+    show(
+        "".join(
+            twins("a", case, f"float: left; width: 192px; margin-right: 8px; {box}")
+            for case, box in cases
+        )
+    )
     assert_twins(page, cases)
 
 

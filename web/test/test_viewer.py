@@ -130,7 +130,7 @@ def test_frames_and_the_contrast_window(page, view, tmp_path):
     wait_for_grey(page, 51)
     page.get_by_label("Depth").fill("2")
     wait_for_grey(page, 77)
-    page.get_by_text("Min to max").click()
+    page.get_by_role("button", name="Min to max").click()
     wait_for_grey(page, 153)
     press(page, "p")
     wait_for_grey(page, 51)
