@@ -29,6 +29,7 @@ _MOST_PIXELS_IN_LARGE_TILES = 20_000_000
 _PROBED_TILES = 6
 # A small image is first coded quickly with the exemplars and without, since it may be like none.
 MOST_PIXELS_TRIED_BOTH_WAYS = 128 * 128
+_NO_LIMIT = 1e9
 _PREVIEW_FACTOR = 8
 _LEAST_PIXELS_WITH_PREVIEW = 4_000_000
 _PREVIEW_QUALITY = 40
@@ -121,7 +122,10 @@ def effort_for(level: int, trained: bool, with_pictures: bool) -> Effort:
     """`with_pictures` tells whether there are exemplars or a previous frame."""
     effort = EFFORTS[level]
     if with_pictures:  # most patches are then searched twice, with a mixture and without
-        return effort._replace(tries=(effort.tries + 2) // 3, margin=effort.margin / 2)
+        effort = effort._replace(tries=(effort.tries + 2) // 3, margin=effort.margin / 2)
+        # A previous frame has the usual errors already. Charging for those would make every frame
+        # pay for the texture that the first gave up, so only false detail is charged for.
+        return effort if trained else effort._replace(local_limit=_NO_LIMIT)
     if trained:  # it may take the time that exemplars would
         return effort._replace(
             tries=2 * effort.tries, margin=1.4 * effort.margin, patch_bits=effort.patch_bits / 2
