@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
+from PIL import Image
 from threadpoolctl import threadpool_limits
 
 from tcodec.dictionary import Dictionary, resolve, to_bytes
@@ -34,7 +35,7 @@ class Recipes:
         self.paths = [folder / name for name in names]
         self.share, self.random = share, np.random.default_rng(0)
         self.photographs = [
-            to_pixels(open_image(path).convert("RGB"))  # type: ignore[union-attr]
+            to_pixels(Image.open(path).convert("RGB"))
             for index, path in enumerate(self.paths)
             if index % HELD_OUT_EVERY
         ]
@@ -92,7 +93,8 @@ class Recipes:
 
     def examples(self, count: int) -> list[Example]:
         chosen = self.random.permutation(len(self.photographs))[:count]
-        return [draw_general_example(*self.photographs[i], self.random) for i in chosen]
+        drawn = [self.photographs[i] for i in chosen]
+        return [draw_general_example(pixels, layout, self.random) for pixels, layout in drawn]
 
 
 def main() -> None:

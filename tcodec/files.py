@@ -48,7 +48,7 @@ def replacing(
     mode = 0o666 if permissions is None else 0o600
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        with open(temporary, "x+b", opener=lambda *how: os.open(*how, mode)) as stream:
+        with open(temporary, "x+b", opener=lambda name, how: os.open(name, how, mode)) as stream:
             yield stream
             stream.flush()
             stamp(temporary, modified, permissions)

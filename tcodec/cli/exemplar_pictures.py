@@ -12,7 +12,7 @@ _SHEETS = ("lossless/exemplars/sheet8", "lossless/exemplars/sheet16")
 
 def exemplar_pictures(dictionary: Dictionary) -> list[Image.Image]:
     """The lossy method's exemplars, and then each sheet of the lossless method's."""
-    pictures = []
+    pictures: list[Image.Image] = []
     if dictionary.kind == "mixtures" and FOLDER + "table" in dictionary.arrays:
         check_model(dictionary)
         alphas = dictionary.arrays[FOLDER + "table"][:, 4]

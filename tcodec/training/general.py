@@ -106,12 +106,8 @@ def _earlier_frame(pixels: np.ndarray, random: np.random.Generator) -> np.ndarra
     turn, (across, down) = random.normal(0, 0.004), random.normal(0, random.choice([0.1, 2]), 2)
     move = (1, turn, across, -turn, 1, down)
     channels = [Image.fromarray(np.ascontiguousarray(c)) for c in np.moveaxis(pixels, 2, 0)]
-    moved = np.dstack(
-        [
-            c.transform(c.size, Image.Transform.AFFINE, move, Image.Resampling.BICUBIC)
-            for c in channels
-        ]
-    )
+    affine, cubic = Image.Transform.AFFINE, Image.Resampling.BICUBIC
+    moved = np.dstack([np.asarray(c.transform(c.size, affine, move, cubic)) for c in channels])
     changed = _smooth_field(pixels.shape, random)[..., None] > random.uniform(0.6, 2)
     light = 1 + random.normal(0, 0.05) * _smooth_field(pixels.shape, random)[..., None]
     return _with_grain(np.where(changed, pixels[::-1, ::-1], moved) * light, 6, random)

@@ -56,10 +56,12 @@ class Library:
         return sum(member.area for member in self.members)
 
     def subset(self, indices: Sequence[int]) -> "Library":
-        members, pictures, sizes = (
-            [values[i] for i in indices] for values in (self.members, self.pictures, self.sizes)
+        return replace(
+            self,
+            members=[self.members[i] for i in indices],
+            pictures=[self.pictures[i] for i in indices],
+            sizes=[self.sizes[i] for i in indices],
         )
-        return replace(self, members=members, pictures=pictures, sizes=sizes)
 
     def references(self, member: Member, nearest: int = 0, most: int | None = None) -> References:
         """For coding an image without its own exemplar, the `nearest` others, or any after `most`.
@@ -124,7 +126,8 @@ def _thumbnails(members: Sequence[Member]) -> np.ndarray:
     def thumbnail(member: Member) -> np.ndarray:
         apart = max(1, min(member.pixels.shape[:2]) // (4 * _THUMBNAIL))
         grey = member.pixels[::apart, ::apart].mean(2, dtype=np.float32)
-        return np.ravel(Image.fromarray(grey).resize((_THUMBNAIL,) * 2, Image.Resampling.BOX))
+        small = Image.fromarray(grey).resize((_THUMBNAIL,) * 2, Image.Resampling.BOX)
+        return np.asarray(small).ravel()
 
     return np.array([thumbnail(member) for member in members])
 

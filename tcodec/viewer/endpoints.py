@@ -148,9 +148,10 @@ class Endpoints:
         info = api.info(file) if is_tpd(file) else None
         id = info and info.dictionary_id
         dictionary = self.collection.dictionary(name, bytes.fromhex(id)) if id else None
+        label = dictionary.label if dictionary else None
         sections = {
             "Image": facts.image_rows(image.stack),
-            "File": facts.file_rows(image.stack, size, info, dictionary and dictionary.label),
+            "File": facts.file_rows(image.stack, size, info, label),
             "Original": self._original_rows(name, size),
             "Metadata": facts.metadata_rows(image.stack.series[0].metadata),
         }

@@ -92,7 +92,8 @@ def _to_bytes(samples: np.ndarray, window: Window) -> np.ndarray:
     if samples.dtype == np.uint8 and (low, high) == (0, 255):
         return samples
     with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
-        levels = samples.astype(np.float32 if samples.itemsize <= 2 else np.float64)
+        precision = np.float32 if samples.itemsize <= 2 else np.float64
+        levels: np.ndarray = samples.astype(precision)
         levels -= low
         levels /= high - low
         levels *= 255

@@ -254,10 +254,17 @@ def test_a_photograph_is_smaller_than_lossless_webp(photograph):
     assert len(encode(photograph)) < 0.95 * webp
 
 
+TEXT = """The lossless method: pixels to a payload of independent tiles, and back.
+
+A tile's length tells its kind, so none needs a header. The bytes of one pixel make a flat tile,
+those of all its pixels a stored one, and any length in between a modelled one.
+"""
+
+
 @pytest.mark.parametrize("mode", ["1", "L", "P", "RGB"])
 def test_text_is_smaller_than_optimised_png(mode):
     page = Image.new("RGB", (400, 240), "ivory")
-    for row, line in enumerate(lossless.__doc__.split(",") * 3):
+    for row, line in enumerate(TEXT.split(",") * 3):
         ImageDraw.Draw(page).text((4, 16 * row), line, ["navy", "maroon"][row % 2])
     page = page.convert(mode, dither=Image.Dither.NONE)
     pixels = np.atleast_3d(page.convert({"1": "L", "P": "RGB"}.get(mode, mode)))
