@@ -19,6 +19,7 @@ from tcodec.pipeline.stacks import decoder as stacks
 class TpdImageFile(ImageFile.ImageFile):
     format = "TPD"
     format_description = "tcodec image"
+    _thumbnail_room = 0  # how many times smaller a running `thumbnail` may load the picture
     n_frames = 1
     is_animated = False
     bits = 8
@@ -63,6 +64,22 @@ class TpdImageFile(ImageFile.ImageFile):
         if stack.loop is not None:
             self.info["loop"] = stack.loop
 
+    def thumbnail(
+        self,
+        size: tuple[float, float],
+        resample: Image.Resampling = Image.Resampling.BICUBIC,
+        reducing_gap: float | None = 2.0,
+    ) -> None:
+        # Pillow asks `draft` for twice the box on both sides. A thumbnail only has to fit inside
+        # the box, and half as much again is gap enough, which lets more files use their preview.
+        if reducing_gap is not None and reducing_gap >= 1 and min(size) >= 1:
+            shrinking = max(self.width / size[0], self.height / size[1])
+            self._thumbnail_room = int(shrinking / (1.5 if reducing_gap == 2 else reducing_gap))
+        try:
+            super().thumbnail(size, resample, reducing_gap)
+        finally:
+            self._thumbnail_room = 0
+
     def draft(
         self, mode: str | None, size: tuple[int, int] | None
     ) -> tuple[str, tuple[int, int, float, float]] | None:
@@ -73,6 +90,7 @@ class TpdImageFile(ImageFile.ImageFile):
             return None
         width, height = self.size
         room = min(width // max(1, size[0]), height // max(1, size[1]))
+        room = max(room, self._thumbnail_room)
         self._reduction = factor = next((n for n in (8, 4, 2) if n <= room), 1)
         self._size = -(-width // factor), -(-height // factor)
         return self.mode, (0, 0, width / factor, height / factor)

@@ -3,6 +3,7 @@ import io
 import multiprocessing
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from PIL import Image, ImageFile, ImageSequence
 import tcodec
 from tcodec import errors
 from tcodec.dictionary import resolve
+from tcodec.pipeline import decoder
 
 
 @pytest.fixture(scope="module")
@@ -215,3 +217,12 @@ def test_a_thumbnail_looks_like_that_of_the_whole_image(photograph, mode):
         image.thumbnail((12, 12))
     assert (quick.size, quick.mode) == (full.size, mode)
     assert np.abs(np.asarray(quick, int) - np.asarray(full)).mean() < 1.5
+
+
+@pytest.mark.parametrize(("gap", "factor"), [(2.0, 8), (3.0, 4), (None, 1)])
+def test_a_thumbnail_loads_only_as_much_as_fills_its_box(photograph, gap, factor):
+    image = Image.open(io.BytesIO(tcodec.encode(photograph[:64], effort=1)))
+    with mock.patch.object(decoder, "decode_picture", wraps=decoder.decode_picture) as decode:
+        image.thumbnail((10, 10), reducing_gap=gap)
+    assert decode.call_args.kwargs["reduce"] == factor
+    assert image.size == (10, 5)
