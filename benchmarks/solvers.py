@@ -13,6 +13,7 @@ import numpy as np
 from controls import Control, mean_bd_rate, read_samples
 
 from tcodec.dictionary import Dictionary, resolve
+from tcodec.evaluation.bdrate import bd_rate
 from tcodec.evaluation.samples import Sample
 from tcodec.methods.patches.effort import Solver
 from tcodec.training.adaptation import DEFAULT_SIZE
@@ -37,12 +38,16 @@ def main() -> None:
     parser.add_argument("images", type=Path, help="a folder to measure on")
     parser.add_argument("--rounds", type=int, default=6)
     parser.add_argument("--every", type=int, default=1, help="measure every Nth image")
+    parser.add_argument("--seed", type=int, default=0, help="decides which images are held out")
     arguments = parser.parse_args()
-    collection = Collection.gather(arguments.training, np.random.default_rng(0), largest_side=None)
+    random = np.random.default_rng(arguments.seed)
+    collection = Collection.gather(arguments.training, random, largest_side=None)
     photo, first = resolve("photo"), resolve("photo@1")
     candidates = gather_candidates(collection.members, photo, DEFAULT_SIZE, np.inf)
     samples = read_samples(arguments.images, arguments.every)
-    held_out = [Sample.of(member.part(0, 0, 320).pixels) for member in collection.held_out[:1]]
+    parts = (Sample.of(member.part(0, 0, 320).pixels) for member in collection.held_out)
+    # An image that is coded exactly has no curve to tune on.
+    held_out = [next(p for p in parts if bd_rate(*Control().curves(first, [p]) * 2) is not None)]
     anchors, held_anchors = (Control().curves(first, own) for own in (samples, held_out))
     print("| Control | Bytes | Recipe share |\n|---|--:|--:|")
     for title, control in ROWS.items():
