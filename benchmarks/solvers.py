@@ -32,6 +32,11 @@ ROWS = {
 RECIPE_SHARES = (0.7, 0.85, 1)
 
 
+def has_curve(dictionary: Dictionary, sample: Sample) -> bool:
+    (curve,) = Control().curves(dictionary, [sample])
+    return bd_rate(curve, curve) is not None
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("training", type=Path, help="a folder to train on")
@@ -47,7 +52,7 @@ def main() -> None:
     samples = read_samples(arguments.images, arguments.every)
     parts = (Sample.of(member.part(0, 0, 320).pixels) for member in collection.held_out)
     # An image that is coded exactly has no curve to tune on.
-    held_out = [next(p for p in parts if bd_rate(*Control().curves(first, [p]) * 2) is not None)]
+    held_out = [next(part for part in parts if has_curve(first, part))]
     anchors, held_anchors = (Control().curves(first, own) for own in (samples, held_out))
     print("| Control | Bytes | Recipe share |\n|---|--:|--:|")
     for title, control in ROWS.items():
