@@ -52,6 +52,16 @@ INLINE i32x8 equal(i32x8 a, i32x8 b) {
 
 INLINE i32x8 select(i32x8 mask, i32x8 yes, i32x8 no) { return (mask & yes) | (~mask & no); }
 
+#ifndef __aarch64__
+// SSE2 and WebAssembly cannot shift each lane by a count of its own. So the power is made as a
+// float, and adding 2^23 moves it into the low bits.
+INLINE i32x8 power_of_two(i32x8 exponents) {
+  return (i32x8)((f32x8)((exponents + 127) << 23) + 0x1p23f) & 0x7fffff;
+}
+
+INLINE i32x8 shifted_right(i32x8 v, i32x8 counts) { return v * power_of_two(15 - counts) >> 15; }
+#endif
+
 template <class V, class Combine>
 INLINE auto fold_halves(V v, Combine combine) {
   auto half = combine(split(v).low, split(v).high);

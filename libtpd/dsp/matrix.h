@@ -34,31 +34,29 @@ class PackedMatrix {
   // Calls sink(row, eight products) for the first `count` rows. Giving the number of columns at
   // compile time unrolls the loop.
   template <int COLUMNS = 0, class Sink>
-  INLINE void multiply(const int16_t* vector, int count, Sink sink) const {
+  INLINE void multiply(const int16_t* vector, int count, Sink sink, int32_t start = 0,
+                       int used = -1) const {
     int row = 0;
-    for (; row + 24 < count; row += 32) multiply_rows<4, COLUMNS>(vector, row, sink);
+    for (; row + 24 < count; row += 32) multiply_rows<4, COLUMNS>(vector, row, sink, start, used);
     if (row + 16 < count)
-      multiply_rows<3, COLUMNS>(vector, row, sink);
+      multiply_rows<3, COLUMNS>(vector, row, sink, start, used);
     else if (row + 8 < count)
-      multiply_rows<2, COLUMNS>(vector, row, sink);
+      multiply_rows<2, COLUMNS>(vector, row, sink, start, used);
     else if (row < count)
-      multiply_rows<1, COLUMNS>(vector, row, sink);
+      multiply_rows<1, COLUMNS>(vector, row, sink, start, used);
   }
 
-  // The product of the top left `count` rows and `used` columns, a multiple of 8.
-  template <class Sink>
-  INLINE void multiply_leading(const int16_t* vector, int count, int used, Sink sink) const {
-    int row = 0;
-    for (; row + 24 < count; row += 32) multiply_rows<4, 0>(vector, row, sink, 0, used);
-    if (row + 16 < count)
-      multiply_rows<3, 0>(vector, row, sink, 0, used);
-    else if (row + 8 < count)
-      multiply_rows<2, 0>(vector, row, sink, 0, used);
-    else if (row < count)
-      multiply_rows<1, 0>(vector, row, sink, 0, used);
+  // Stores the product of the top left `count` rows and `used` columns, a multiple of 8. It is
+  // divided by 2^bits, to the nearest, and saturated.
+  NOINLINE void multiply_rounded(const int16_t* vector, int count, int used, int bits,
+                                 int16_t* out) const {
+    multiply(
+        vector, count,
+        [&](int i, i32x8 sums) INLINE_LAMBDA { store(out + i, narrow(sums >> bits)); },
+        1 << (bits - 1), used);
   }
 
-  // The same for the 8·VECTORS rows from `row` on, which lie in one band. Each sum begins at
+  // `multiply` for the 8·VECTORS rows from `row` on, which lie in one band. Each sum begins at
   // `start`. Only the first `used` columns count, if that is given.
   template <int VECTORS, int COLUMNS, class Sink>
   INLINE void multiply_rows(const int16_t* vector, int row, Sink&& sink, int32_t start = 0,
@@ -86,7 +84,7 @@ class PackedMatrix {
       }
     UNROLL for (int c = 1; c < CHAINS; c++) UNROLL for (int i = 0; i < WIDE; i++) sums[0][i] +=
         sums[c][i];
-    UNROLL for (int v = 0; v < 2 * WIDE; v++) sink(row + 8 * v, sums[0][v / 2].half(v % 2));
+    UNROLL for (int v = 0; v < 2 * WIDE; v++) sink(row + 8 * v, sums[0][v / 2].vector(v % 2));
     if constexpr (VECTORS % 2) sink(row + 16 * WIDE, rest);
   }
 

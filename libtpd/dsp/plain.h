@@ -125,6 +125,12 @@ INLINE i16x16 rounded_product(i16x16 a, i16x16 b) {
   return by_lane(a, b, [](int x, int y) { return (x * y + (1 << 14)) >> 15; });
 }
 
+// 2^exponent, for exponents from 0 to 22.
+INLINE i32x8 power_of_two(i32x8 exponents) { return 1 << exponents; }
+
+// For values from 0 to 2^15, and counts from 0 to 15.
+INLINE i32x8 shifted_right(i32x8 v, i32x8 counts) { return v >> counts; }
+
 // One bit for each lane of a comparison's result.
 INLINE unsigned lane_bits(i32x8 mask) {
   return lane_sum(mask & i32x8{1, 2, 4, 8, 16, 32, 64, 128});

@@ -11,6 +11,8 @@
 #include "dsp/x86/sse2.h"
 #elif defined(TPD_USE_NEON)
 #include "dsp/arm/neon.h"
+#elif defined(__wasm_simd128__)
+#include "dsp/wasm/simd128.h"
 #endif
 
 namespace tpd::inline TPD_ISA {
@@ -25,10 +27,12 @@ using fastest::lane_sums;
 using fastest::make_pairs;
 using fastest::narrow;
 using fastest::pair_products;
+using fastest::power_of_two;
 using fastest::rounded_product;
 using fastest::running_sums;
 using fastest::saturating_add;
 using fastest::select;
+using fastest::shifted_right;
 using fastest::square_sum;
 using fastest::vmax;
 using fastest::vmin;

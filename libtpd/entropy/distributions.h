@@ -11,7 +11,7 @@ INLINE i32x8 exp2_negative(i32x8 distance) {
   i32x8 fraction = distance & 255;
   // All factors fit in 16 bits, where products are faster.
   const i32x8 fall = pair_products(fraction, 22016 - pair_products(fraction, splat(22)));
-  return (32768 - (fall >> 8)) >> (distance >> 8);
+  return shifted_right(32768 - (fall >> 8), distance >> 8);
 }
 
 // Up to 8·VECTORS symbols.

@@ -28,9 +28,7 @@ class PixelWriter {
       // make_line writes past a line's end, so it may write in place only if the next line follows.
       const bool direct = first == left && width >= 32 && out.pixel_stride == COUNT &&
                           out.row_stride == width * COUNT && y + 1 < top + out.height;
-      (colour.premultiplied ? make_line<true> : make_line<false>)(picture, corrections, colour,
-                                                                  first, y, width,
-                                                                  direct ? to : line.data());
+      make_line(picture, corrections, colour, first, y, width, direct ? to : line.data());
       if (direct) continue;
       const Sample* from = &line[(left - first) * COUNT];
       if (out.pixel_stride == COUNT)
@@ -50,7 +48,6 @@ class PixelWriter {
     return false;
   }
 
-  template <bool PREMULTIPLIED>
   static NOINLINE void make_line(Picture picture, const std::optional<Corrections>& corrections,
                                  const Colour colour, size_t first, int y, size_t width,
                                  Sample* line) {
@@ -61,6 +58,7 @@ class PixelWriter {
       changes[p] = corrections ? corrections->line(p, y % 2) : nullptr;
     }
     const Mixer mixer(colour);
+    const bool premultiplied = COUNT % 2 == 0 && colour.premultiplied;
     for (size_t x = 0; x < width; x += 16) {
       if (x == 0 || (first + x) % BLOCK == 0)
         UNROLL for (int p = 0; p < COUNT; p++) gains[p] =
@@ -77,10 +75,11 @@ class PixelWriter {
       i32x8 channels[2][COUNT];
       UNROLL for (int half = 0; half < 2; half++) {
         mixer.mix(planes, half, channels[half]);
-        UNROLL for (int c = PREMULTIPLIED ? COUNT - 1 : 0; c < COUNT; c++) channels[half][c] =
-            vclamp(round_shift(channels[half][c], Colour::BITS) + colour.centre[c], colour.low[c],
-                   colour.high[c]);
-        if constexpr (PREMULTIPLIED) divide_by_alpha(colour, channels[half]);
+        UNROLL for (int c = 0; c < COUNT; c++) if (c == COUNT - 1 || !premultiplied)
+            channels[half][c] =
+                vclamp(round_shift(channels[half][c], Colour::BITS) + colour.centre[c],
+                       colour.low[c], colour.high[c]);
+        if (premultiplied) divide_by_alpha(colour, channels[half]);
       }
       interleave(channels, line + x * COUNT);
     }
@@ -150,8 +149,16 @@ class PixelWriter {
           to, _mm_packus_epi16(_mm256_castsi256_si128(words), _mm256_extracti128_si256(words, 1)));
     }
 #endif
-    UNROLL for (int x = 0; x < 16; x++) for (int c = 0; c < COUNT; c++) to[x * COUNT + c] =
-        Sample(channels[x / 4 % 2][c][x / 8 * 4 + x % 4]);
+    // A pixel is stored as one or two words, and the next overwrites what is left over.
+    constexpr int PER_WORD = 4 / sizeof(Sample), WORDS = (COUNT + PER_WORD - 1) / PER_WORD;
+    i32x8 words[2][WORDS];
+    UNROLL for (int half = 0; half < 2; half++) UNROLL for (int c = 0; c < COUNT; c++) {
+      i32x8& word = words[half][c / PER_WORD];
+      word = c % PER_WORD ? word | channels[half][c] << c % PER_WORD * 32 / PER_WORD
+                          : channels[half][c];
+    }
+    UNROLL for (int x = 0; x < 16; x++) UNROLL for (int w = 0; w < WORDS; w++)
+        store(to + x * COUNT + w * PER_WORD, words[x / 4 % 2][w][x / 8 * 4 + x % 4]);
   }
 };
 

@@ -56,7 +56,7 @@ struct UnitInfo {
 
   int step() const { return std::min(bits >> 13 & 511, STEP_COUNT - 1); }
   // Of the filter's correction, in 8192ths.
-  int gain() const { return std::min(step_size(step()) * (bits >> 2 & 7) >> 2, 32767); }
+  INLINE int gain() const { return std::min(step_size(step()) * (bits >> 2 & 7) >> 2, 32767); }
 };
 
 // Decoded planes and a UnitInfo for each of their units. Beyond the borders, both repeat.

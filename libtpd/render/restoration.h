@@ -83,8 +83,8 @@ class FilterInputs {
     const int left = 2 * first_ - 2, length = 2 * cells_ + 4;
     const int begin = std::max(0, -left), end = std::min(length, plane.width - left);
     char* const lines[3] = {(char*)lines_.pair(0), (char*)lines_.pair(1), (char*)lines_.pair(2)};
-    auto put = [&]<class V>(size_t i, size_t x) {
-      auto at = [&](int row) { return load<V>(rows[row] + x); };
+    auto put = [&]<class V>(size_t i, size_t x) INLINE_LAMBDA {
+      auto at = [&](int row) INLINE_LAMBDA { return load<V>(rows[row] + x); };
       const V values[3] = {at(2), at(3),
                            V(at(0) + at(1) + (at(2) + at(3)) * int16_t{2} + at(4) + at(5))};
       for (int line = 0; line < 3; line++) store(lines[line] + 2 * i, values[line]);
@@ -159,7 +159,7 @@ class FilterRows {
                                 : convolve<GROUPS[2]>)(layer, sources, cells, floor, out);
   }
 
-  // It rounds the cells up to a multiple of 16.
+  // It rounds the cells up to a multiple of LayerSums::COUNT.
   template <int GROUP>
   static void convolve(const Layer& layer, const int32_t* const* sources, size_t cells,
                        int16_t floor, CellRow& out) {
@@ -167,12 +167,12 @@ class FilterRows {
     for (size_t output = 0; output < size_t(layer.outputs); output += GROUP) {
       const int32_t *first = layer.weights.data() + output * count, *starts = &layer.starts[output];
       int32_t* to = out.pair(output / 2);
-      for (size_t x = 0; x < cells; x += 16) {
-        WideSums sums[GROUP];
-        UNROLL for (int o = 0; o < GROUP; o++) sums[o] = WideSums::of(starts[o]);
+      for (size_t x = 0; x < cells; x += LayerSums::COUNT) {
+        LayerSums sums[GROUP];
+        UNROLL for (int o = 0; o < GROUP; o++) sums[o] = LayerSums::of(starts[o]);
         const int32_t* weights = first;
         for (size_t i = 0; i < count; i++, weights += GROUP) {
-          const auto in = WideSums::of(reinterpret_cast<const int16_t*>(sources[i] + x));
+          const auto in = LayerSums::of(reinterpret_cast<const int16_t*>(sources[i] + x));
           UNROLL for (int o = 0; o < GROUP; o++) sums[o].add_products(in, weights[o]);
         }
         UNROLL for (size_t o = 0; o < GROUP; o += 2)

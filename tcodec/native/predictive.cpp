@@ -101,7 +101,8 @@ size_t adapt_screen_weights(Pixels pixels, Packed<int32_t, 2> state, const Dicti
 
 nb::dict built_in() {
   nb::dict arrays;
-  for (const auto& [name, array] : built_in_arrays()) {
+  const BuiltInArrays format_arrays;
+  for (const auto& [name, array] : format_arrays.named) {
     const int16_t* values = array.values<int16_t>();
     arrays[name.c_str()] = to_numpy(std::vector(values, values + array.size()),
                                     {size_t(array.shape[0]), size_t(array.shape[1])});

@@ -68,15 +68,15 @@ void check(const char* name, Fast fast, Plain plain) {
 #define CHECK(call) \
   check(#call, [](const Case& x) { return tpd::call; }, [](const Case& x) { return plain::call; })
 
-template <class Weight>
-void check_wide_sums() {
+template <class Type, class Weight>
+void check_sums() {
   constexpr int BITS = 11;
-  using Lanes = std::array<int32_t, 16>;
+  using Lanes = std::array<int32_t, Type::COUNT>;
   check(
-      "WideSums and store_pairs",
+      "Sums and store_pairs",
       [](const Case& x) {
-        WideSums first = WideSums::of(x.a[0]), second = WideSums::of(x.a[1]);
-        first.add_products(WideSums::of(reinterpret_cast<const Weight*>(x.rows)), x.b[0]);
+        Type first = Type::of(x.a[0]), second = Type::of(x.a[1]);
+        first.add_products(Type::of(reinterpret_cast<const Weight*>(x.rows)), x.b[0]);
         second += first;
         Lanes pairs;
         store_pairs<BITS>(pairs.data(), first, second, int16_t(x.c[0]));
@@ -88,7 +88,7 @@ void check_wide_sums() {
           return std::clamp<int>(sum >> BITS, int16_t(x.c[0]), INT16_MAX);
         };
         Lanes pairs;
-        for (int i = 0; i < 16; i++) {
+        for (int i = 0; i < Type::COUNT; i++) {
           const int first =
               x.a[0] + weights[2 * i] * int16_t(x.b[0]) + weights[2 * i + 1] * (x.b[0] >> 16);
           pairs[i] = (stored(first) & 0xffff) | stored(first + x.a[1]) << 16;
@@ -115,12 +115,14 @@ int main(int count, char** arguments) {
   CHECK(narrow(x.a));
   CHECK(narrow(x.a, x.b));
   CHECK(pair_products(x.a, x.b));
+  CHECK(power_of_two(plain::vmin(x.a & 31, splat(22))));
   CHECK(rounded_product(x.short_a(), plain::vmax(x.short_b(), splat16(INT16_MIN + 1))));
   CHECK(running_sums(x.a));
   CHECK(saturating_add(x.short_a(), x.short_b()));
   CHECK(saturating_add((u16x16)x.a, (u16x16)x.b));
   CHECK(saturating_add(load<i16x8>(&x.a), load<i16x8>(&x.b)));
   CHECK(select(x.mask(), x.b, x.c));
+  CHECK(shifted_right(plain::vmin(x.a & 0xffff, splat(1 << 15)), x.b & 15));
   CHECK(square_sum(x.a));
   CHECK(vclamp(x.a, -4095, 4095));
   CHECK(vmax(x.a, x.b));
@@ -133,7 +135,8 @@ int main(int count, char** arguments) {
   CHECK(widen(x.shorts()));
   CHECK(zipped(x.short_a(), x.short_b(), 0));
   CHECK(zipped(x.short_a(), x.short_b(), 1));
-  check_wide_sums<int16_t>();
-  check_wide_sums<int8_t>();
+  check_sums<WideSums, int16_t>();
+  check_sums<WideSums, int8_t>();
+  check_sums<LayerSums, int16_t>();
   return failures != 0;
 }

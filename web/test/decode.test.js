@@ -37,11 +37,10 @@ for (const [name, hash] of Object.entries(manifest)) {
   });
 }
 
-// The aim is 200 kB, and benchmarks/web_speed.py reports against that. This catches growth.
-test("the module stays under 245 kB gzipped, without dictionaries", () => {
+test("the module stays under 200 kB gzipped, without dictionaries", () => {
   const files = readdirSync(DIST).filter((name) => /\.(js|wasm)$/.test(name));
   const size = files.reduce((sum, name) => sum + gzipSync(read(name, DIST)).length, 0);
-  assert.ok(size < 245_000, `${size} bytes`);
+  assert.ok(size < 200_000, `${size} bytes`);
 });
 
 test("every bundled dictionary lies in dist/ under its ID", () => {

@@ -54,7 +54,7 @@ INLINE i16x8 saturating_add(i16x8 a, i16x8 b) {
 }
 
 INLINE i16x16 saturating_add(i16x16 a, i16x16 b) {
-  return on_halves(a, b, [](i16x8 x, i16x8 y) { return saturating_add(x, y); });
+  return on_halves(a, b, [](auto x, auto y) { return vqaddq_s16((int16x8_t)x, (int16x8_t)y); });
 }
 
 INLINE i16x16 rounded_product(i16x16 a, i16x16 b) {

@@ -10,6 +10,7 @@ constexpr bool WIDE_REGISTERS = true;
 
 // Sixteen running sums of pair products.
 struct WideSums {
+  static constexpr int COUNT = 16;
   __m512i all;
 
   static INLINE WideSums of(int32_t value) { return {_mm512_set1_epi32(value)}; }
@@ -22,12 +23,14 @@ struct WideSums {
     asm("vpdpwssd %2, %1, %0" : "+v"(all) : "v"(pairs.all), "v"(of(weights).all));
   }
   INLINE void operator+=(WideSums other) { all = _mm512_add_epi32(all, other.all); }
-  INLINE i32x8 half(int index) const {
+  INLINE i32x8 vector(int index) const {
     const auto lanes = (__v16si)all;
     return index ? __builtin_shufflevector(lanes, lanes, 8, 9, 10, 11, 12, 13, 14, 15)
                  : __builtin_shufflevector(lanes, lanes, 0, 1, 2, 3, 4, 5, 6, 7);
   }
 };
+
+using LayerSums = WideSums;
 
 // Stores `make_pairs` of both, less their low BITS and no lower than `floor`.
 template <int BITS>

@@ -45,7 +45,7 @@ INLINE i16x8 saturating_add(i16x8 a, i16x8 b) {
 }
 
 INLINE i16x16 saturating_add(i16x16 a, i16x16 b) {
-  return on_halves(a, b, [](i16x8 x, i16x8 y) { return saturating_add(x, y); });
+  return on_halves(a, b, [](auto x, auto y) { return _mm_adds_epi16((__m128i)x, (__m128i)y); });
 }
 
 // Twice the product's high half, and its next two bits, rounded.

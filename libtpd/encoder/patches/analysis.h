@@ -26,9 +26,9 @@ struct Costs {
   }
 
   NOINLINE Costs(const Context& context, const Head& head, const int32_t* offsets) {
-    context.with_distribution(head, offsets,
-                              [&](const auto& distribution)
-                                  __attribute__((always_inline)) { *this = Costs(distribution); });
+    context.with_distribution(head, offsets, [&](const auto& distribution) INLINE_LAMBDA {
+      *this = Costs(distribution);
+    });
   }
 
   float operator[](int symbol) const { return bits[symbol]; }

@@ -69,23 +69,8 @@ class Model {
   // Less follows changes within an image sooner; more is steadier on uniform ones.
   static constexpr int MAX_EVIDENCE = 1023;
 
-  // Built from integers, so that it is the same on every machine.
-  static constexpr auto LOGISTIC = [] {
-    std::array<uint16_t, 2 * REACH> table{};
-    constexpr uint64_t ONE = uint64_t(1) << 32;
-    uint64_t odds = ONE - (ONE >> 7);
-    for (int i = 0; i < REACH; ++i, odds -= odds >> 6) {
-      table[REACH + i] = uint16_t((ONE << 16) / (ONE + odds));
-      table[REACH - 1 - i] = uint16_t(CERTAIN - table[REACH + i]);
-    }
-    return table;
-  }();
-
-  static constexpr auto RATES = [] {
-    std::array<int16_t, MAX_EVIDENCE + 1> table{};
-    for (int i = 0; i <= MAX_EVIDENCE; ++i) table[i] = int16_t(32767 / (i + 1));
-    return table;
-  }();
+  static const std::array<uint16_t, 2 * REACH> LOGISTIC;
+  static const std::array<int16_t, MAX_EVIDENCE + 1> RATES;
 };
 
 // Where each table of weights starts when they are laid end to end; the last entry is their total.

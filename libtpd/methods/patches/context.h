@@ -145,10 +145,10 @@ class Context {
       set(i, load<i16x16>(before.sums_ + i) + load<i16x16>(row + i));
   }
 
-  // The head has more than 8·(VECTORS − 1) symbols.
+  // Those from `row` on, of which the head has more than 8·(VECTORS − 1).
   template <int VECTORS>
-  INLINE void logits(const Head& head, const int32_t* offsets, i32x8* out) const {
-    head.weights.multiply_rows<VECTORS, 0>(active_, 0, [&](int i, i32x8 sums) {
+  INLINE void logits(const Head& head, const int32_t* offsets, i32x8* out, int row = 0) const {
+    head.weights.multiply_rows<VECTORS, 0>(active_, row, [&](int i, i32x8 sums) INLINE_LAMBDA {
       const i32x8 adapted = load<i32x8>(offsets + head.slot + i) << head.offset_shift;
       out[i / 8] = (sums + load<i32x8>(&head.bias[i]) + adapted) >> 8;
     });
@@ -158,6 +158,13 @@ class Context {
   INLINE Distribution<VECTORS> distribution(const Head& head, const int32_t* offsets) const {
     i32x8 values[VECTORS];
     logits<VECTORS>(head, offsets, values);
+    return {values, head.size()};
+  }
+
+  // For a head of any size. It takes longer to use than a narrower type, and less code.
+  NOINLINE WideDistribution wide_distribution(const Head& head, const int32_t* offsets) const {
+    i32x8 values[MAX_SYMBOLS / 8] = {};
+    for (int row = 0; row < head.size(); row += 8) logits<1>(head, offsets, values, row);
     return {values, head.size()};
   }
 
@@ -192,9 +199,10 @@ class ExpectedMagnitudes {
     context.logits<1>(model.amplitudes, offsets, &logits);
     store(amplitudes, narrow(exp2_negative(5 * 256 - logits)));
     for (int i = 0; i < BEFORE; i += 16) store(sizes_ + i, u16x16{});
-    model.profiles.multiply<PROFILES>(amplitudes, round_up(count, 16), [&](int i, i32x8 sums) {
-      store(sizes_ + BEFORE + i, narrow(vmax(sums >> 13, splat(0))));
-    });
+    model.profiles.multiply<PROFILES>(
+        amplitudes, round_up(count, 16), [&](int i, i32x8 sums) INLINE_LAMBDA {
+          store(sizes_ + BEFORE + i, narrow(vmax(sums >> 13, splat(0))));
+        });
   }
 
   // Calls visit(i, scale) from coefficient `count` − 1 down to 0, which returns each one's

@@ -36,7 +36,7 @@ struct Samples : View<int16_t> {
     const int16_t* from = at(place.x, place.y);
     const std::ptrdiff_t apart = stride;
     for (size_t y = 0; y < SIDE; y++, from += apart)
-      copy_row<SIDE>(patch + y * SIDE, from, [&](auto run) { return run - less; });
+      copy_row<SIDE>(patch + y * SIDE, from, [&](auto run) INLINE_LAMBDA { return run - less; });
   }
 
   // It clips the samples.
@@ -45,7 +45,8 @@ struct Samples : View<int16_t> {
     int16_t* to = at(place.x, place.y);
     const std::ptrdiff_t apart = stride;
     for (size_t y = 0; y < SIDE; y++, to += apart)
-      copy_row<SIDE>(to, patch + y * SIDE, [](auto run) { return clip_samples(run); });
+      copy_row<SIDE>(to, patch + y * SIDE,
+                     [](auto run) INLINE_LAMBDA { return clip_samples(run); });
   }
 
   // In the row of blocks at `top`, repeats the last column and the last row over the padding.
@@ -71,7 +72,7 @@ struct Samples : View<int16_t> {
     else if constexpr (SIDE == 8)
       store(to, change(load<i16x8>(from)));
     else
-      for (int x = 0; x < SIDE; x += 16) store(to + x, change(load<i16x16>(from + x)));
+      UNROLL for (int x = 0; x < SIDE; x += 16) store(to + x, change(load<i16x16>(from + x)));
   }
 };
 
@@ -105,7 +106,7 @@ class Plane : public Samples {
     constexpr uint64_t LEFT = uint64_t{1} << 8 * offsetof(Unit, edges), TOP = 2 * LEFT;
     const auto bits = load<uint64_t>(&value);
     Unit* row = unit(place.x, place.y);
-    auto fill = [&](int columns, int rows) __attribute__((always_inline)) {
+    auto fill = [&](int columns, int rows) INLINE_LAMBDA {
       for (int y = 0; y < rows; y++, row += unit_stride)
         for (int x = 0; x < columns; x++) store(row + x, bits | (y ? 0 : TOP) | (x ? 0 : LEFT));
     };

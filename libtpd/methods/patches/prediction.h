@@ -160,9 +160,7 @@ template <int SIDE>
 INLINE void reduce_edge(const SizeModel& model, int predictor, const int16_t* edge,
                         int16_t* reduced) {
   const Matrix& reduce = model.reduce[predictor];
-  reduce.multiply<edge_length(SIDE)>(edge, reduce.rows, [&](int i, i32x8 sums) {
-    store(reduced + i, narrow(round_shift(sums, REDUCE_BITS)));
-  });
+  reduce.multiply_rounded(edge, reduce.rows, edge_length(SIDE), REDUCE_BITS, reduced);
 }
 
 // `edge` is the patch's own, with the guides removed.

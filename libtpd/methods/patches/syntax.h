@@ -207,7 +207,7 @@ class Syntax {
     auto* const groups = statistics_->levels.data();
     AdaptiveTable* tables = groups[LAST_GROUP].data();
     size_t state = 0;
-    expected.walk<MOST>(patch.count, [&](size_t i, size_t scale) __attribute__((always_inline)) {
+    expected.walk<MOST>(patch.count, [&](size_t i, size_t scale) INLINE_LAMBDA {
       const int value = Coder::READS ? 0 : patch.values[i], wanted = (std::abs(value) + 1) / 2;
       choices_.record_level(int((tables - groups[0].data()) / SCALE_COUNT), scale, wanted);
       size_t level = tables[scale].code<LEVEL_RATE_BITS>(coder, LEVEL_TOKENS.token_of(wanted));
@@ -227,18 +227,21 @@ class Syntax {
   NOINLINE void code_sparse(const Bank& bank, const Context& context, Patch& patch) {
     patch.count = 1 + code_choice(context, bank.count, patch.count - 1);
     const int32_t* offsets = statistics_->offsets.data();
-    const auto levels = context.distribution<LEVEL_TOKEN_COUNT / 8>(bank.level, offsets);
-    context.with_distribution(bank.atom, offsets, [&](const auto& atoms) {
-      for (int i = 0, atom = 0, radix = bank.radix(); i < patch.count; i++) {
-        const int entry = Coder::READS ? 0 : patch.entries[i],
-                  value = Coder::READS ? 1 : patch.values[i];
-        atom = atoms.smallest_of(patch.count - i, atom).code(coder_, entry % radix);
-        patch.entries[i] = atom + radix * bank.shifts[atom].code(coder_, entry / radix);
-        const int level = 1 + code_number(coder_, LEVEL_TOKENS, std::abs(value) - 1,
-                                          [&](int token) { return levels.code(coder_, token); });
-        patch.values[i] = coder_.bits(1, value < 0) ? -level : level;
-      }
-    });
+    const auto levels = context.wide_distribution(bank.level, offsets);
+    const auto atoms = context.wide_distribution(bank.atom, offsets);
+    for (int i = 0, atom = 0, radix = bank.radix(); i < patch.count; i++) {
+      const int entry = Coder::READS ? 0 : patch.entries[i],
+                value = Coder::READS ? 1 : patch.values[i];
+      atom = code_wide(atoms.smallest_of(patch.count - i, atom), entry % radix);
+      patch.entries[i] = atom + radix * code_wide(bank.shifts[atom], entry / radix);
+      const int level = 1 + code_number(coder_, LEVEL_TOKENS, std::abs(value) - 1,
+                                        [&](int token) { return code_wide(levels, token); });
+      patch.values[i] = coder_.bits(1, value < 0) ? -level : level;
+    }
+  }
+
+  NOINLINE int code_wide(const WideDistribution& distribution, int value) {
+    return distribution.code(coder_, value);
   }
 };
 

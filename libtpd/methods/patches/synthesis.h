@@ -35,7 +35,7 @@ void add_orthogonal(const SizeModel& model, const Patch& patch, int step, int ti
   constexpr int MIXED = std::min(SIDE * SIDE, MAX_ROTATED);
   alignas(32) int16_t coefficients[SIDE * SIDE];
   UNROLL for (int i = 0; i < MIXED; i += 16) store(coefficients + i, i16x16{});
-  auto scaled = [&](size_t i) {
+  auto scaled = [&](size_t i) INLINE_LAMBDA {
     return (load<i32x8>(patch.values + i) * step + (1 << dropped >> 1)) >> dropped;
   };
   for (size_t i = 0; i < count; i += 16) store(coefficients + i, narrow(scaled(i), scaled(i + 8)));
@@ -43,10 +43,8 @@ void add_orthogonal(const SizeModel& model, const Patch& patch, int step, int ti
     alignas(32) int16_t own[MIXED];
     std::memcpy(own, coefficients, sizeof own);
     const Matrix& rotation = model.rotations[model.rotation_number(patch.kind, patch.predictor)];
-    rotation.multiply_leading(own, model.rotated, std::min<int>(count, model.rotated),
-                              [&](int i, i32x8 sums) {
-                                store(coefficients + i, narrow(round_shift(sums, ROTATION_BITS)));
-                              });
+    rotation.multiply_rounded(own, model.rotated, std::min<int>(count, model.rotated),
+                              ROTATION_BITS, coefficients);
     count = std::max<size_t>(count, model.rotated);
   }
   if (tilt) {

@@ -6,10 +6,14 @@
 
 namespace tpd::predictive {
 
+// Each value is a multiple of `unit`. That multiple takes one byte, or ESCAPE and then its low and
+// high bytes. Whole int16 would make the WebAssembly module 10 kB larger.
 struct Constant {
+  static constexpr int ESCAPE = -128;
+
   const char* name;
-  const int16_t* values;
-  int rows, columns;
+  const int8_t* bytes;
+  int unit, rows, columns;
 };
 
 std::span<const Constant> constants();

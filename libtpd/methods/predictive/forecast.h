@@ -251,14 +251,14 @@ class Forecaster {
 
     for (int i = 0; i < round_up(diagonal.count, BLOCK); i += 8) {
       Forecasts::Block& block = out.blocks[i / BLOCK];
-      const auto put = [&](int pair, auto values) {
-        store(block.inputs[pair] + i % BLOCK, values);
-      };
+      const auto put = [&](int pair, auto values)
+                           INLINE_LAMBDA { store(block.inputs[pair] + i % BLOCK, values); };
 
       // Ratios of sizes, in 64ths of an octave.
       const auto [adjacent, near, average, spread] = own.measure(i, out);
       const i32x8 log_spread = log_256(spread);
-      const auto ratio = [](i32x8 size, i32x8 log_base) { return (log_256(size) - log_base) >> 2; };
+      const auto ratio = [](i32x8 size, i32x8 log_base)
+                             INLINE_LAMBDA { return (log_256(size) - log_base) >> 2; };
       i32x8 ratios[2 * SCALE_PAIRS] = {ratio(near + 8, log_spread), ratio(average + 8, log_spread),
                                        ratio(adjacent + 8, log_spread),
                                        (log_spread + to_steps) >> 2};
@@ -293,7 +293,7 @@ class Forecaster {
       // The filter starts from the mean of the weights that it had in this row and in the one
       // above.
       i32x8 sum = {}, energy = {};
-      const auto filter_pair = [&](int pair) {
+      const auto filter_pair = [&](int pair) INLINE_LAMBDA {
         const i32x8 input = (i32x8)rounded_product(load<i16x16>(errors[pair] + i),
                                                    gains[ERROR_INPUTS[KIND][pair].source]);
         const int32_t* before = filter + pair * stride + i;
@@ -318,13 +318,13 @@ class Forecaster {
       put(LEAN_PAIR, (lean * gain >> 13 & 0xffff) | (step_ > 1) << 22);
       // ~c is −c − 1, which always fits.
       i16x16 complements[NETWORKS] = {~(i16x16)both_halves(centre ^ SAMPLE_OFFSET)};
-      const auto sample_input = [&](int index) {
+      const auto sample_input = [&](int index) INLINE_LAMBDA {
         const int source = SAMPLE_INPUTS[KIND][index].source;
         const int up = FRACTION_BITS - shifts[source], bound = 32767 >> up;
         const i16x16 less_one =
             saturating_add(load<i16x16>(samples[index] + i), complements[source]);
         const i16x16 difference = vmin(vmax(less_one, splat16(-bound - 1)), splat16(bound - 1)) + 1;
-        return rounded_product(difference << up, gains[source]);
+        return rounded_product(difference * splat16(1 << up), gains[source]);
       };
       UNROLL for (int index = 0; index < NEAR_SAMPLES; index++)
           put(FIRST_NEAR_SAMPLE + index, sample_input(index));

@@ -80,16 +80,21 @@ int read_table_bits(const Dictionary& dictionary) {
 
 }  // namespace
 
-NamedArrays built_in_arrays() {
-  NamedArrays arrays;
-  for (const auto& [name, values, rows, columns] : constants())
-    arrays[name] = {ElementType::INT16, values, {rows, columns}};
-  return arrays;
+BuiltInArrays::BuiltInArrays() {
+  values_.reserve(constants().size());
+  for (auto [name, bytes, unit, rows, columns] : constants()) {
+    for (int16_t& value : values_.emplace_back(rows * columns)) {
+      value = *bytes++;
+      if (value == Constant::ESCAPE) value = load<int16_t>(bytes), bytes += 2;
+      value *= unit;
+    }
+    named[name] = {ElementType::INT16, values_.back().data(), {rows, columns}};
+  }
 }
 
 Model::Model(const Dictionary& dictionary) {
-  const NamedArrays format_arrays = built_in_arrays();
-  const Arrays own = Arrays(dictionary.arrays()).under(ARRAY_FOLDER), built_in(format_arrays);
+  const BuiltInArrays format_arrays;
+  const Arrays own = Arrays(dictionary.arrays()).under(ARRAY_FOLDER), built_in(format_arrays.named);
   const auto holder = [&](const std::string& name) -> const Arrays& {
     return own.has(name) ? own : built_in;
   };

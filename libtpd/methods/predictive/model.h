@@ -13,7 +13,16 @@ namespace tpd::predictive {
 constexpr char ARRAY_FOLDER[] = "lossless";
 
 // The format's own arrays, by their names within that folder.
-NamedArrays built_in_arrays();
+class BuiltInArrays {
+ public:
+  NamedArrays named;
+
+  BuiltInArrays();
+  BuiltInArrays(const BuiltInArrays&) = delete;
+
+ private:
+  std::vector<std::vector<int16_t>> values_;
+};
 
 struct Layer {
   // A hidden layer's units are summed this many at a time.

@@ -17,8 +17,9 @@ INLINE int count_until(int limit, Differences differences) {
 }
 
 INLINE int count_equal(const Pixel* pixels, Pixel colour, int limit) {
-  return count_until(
-      limit, [&](int i) { return ~equal(load<i32x8>(pixels + i), splat(int32_t(colour))); });
+  return count_until(limit, [&](int i) INLINE_LAMBDA {
+    return ~equal(load<i32x8>(pixels + i), splat(int32_t(colour)));
+  });
 }
 
 // How many pixels from `at` on, of the `rest` of the row, have only the colour of the pixel to the
@@ -27,7 +28,7 @@ INLINE int flat_span(const Pixel* at, int stride, int rest) {
   const Pixel colour = at[-1];
   if (at[-2] != colour || at[-stride] != colour) return 0;
   const i32x8 all = splat(int32_t(colour));
-  const int flat = count_until(rest + 2, [&](int i) {
+  const int flat = count_until(rest + 2, [&](int i) INLINE_LAMBDA {
     const Pixel* above = at - 2 + i - stride;
     return ~(equal(load<i32x8>(above), all) & equal(load<i32x8>(above - stride), all) &
              equal(load<i32x8>(above - 2 * stride), all));

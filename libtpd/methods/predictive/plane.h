@@ -34,7 +34,7 @@ struct Diagonal {
         first(first_row(index)),
         count(std::min(index / ROW_LAG + 1, height) - first) {}
 
-  int first_row(int other) const {
+  INLINE int first_row(int other) const {
     return std::min<unsigned>(unsigned(std::max(other - width + ROW_LAG, 0)) / ROW_LAG, height);
   }
   // Of the sample that lies `lane` from the top.

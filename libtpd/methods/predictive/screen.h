@@ -302,7 +302,7 @@ class ScreenCoder {
 
   // The first colour, in order of promise, that is not known to be wrong. False if there is none.
   INLINE bool next_guess(const Clues& clues, const Pixel* at, Pixel& guess) const {
-    const auto offer = [&](Pixel pixel) { return guess = pixel, !is_wrong(pixel); };
+    const auto offer = [&](Pixel pixel) INLINE_LAMBDA { return guess = pixel, !is_wrong(pixel); };
     const Candidate* best = clues.best;
     const int limit = clues.order > WINDOW ? 0 : clues.order > TWELVE ? 4 : 16;
     if (best && best->cost < limit && offer(best->pixel)) return true;

@@ -95,7 +95,7 @@ class TokenReader {
     uint64_t states[STATES];
     UNROLL for (int i = 0; i < STATES; i++) states[i] = states_[i];
     const uint8_t* next = next_;
-    const auto read = [&](uint64_t& state, ptrdiff_t i) __attribute__((always_inline)) {
+    const auto read = [&](uint64_t& state, ptrdiff_t i) INLINE_LAMBDA {
       Distribution& distribution = distribution_at(distributions, offsets[i]);
       const uint32_t slot = state & (Distribution::TOTAL - 1);
       size_t twice = twice_count_at_most(distribution.starts + 1, slot);
@@ -108,7 +108,7 @@ class TokenReader {
       distribution.record(*reinterpret_cast<uint16_t*>(entry + offsetof(Distribution, counts)));
     };
     // Without a branch, which would often be mispredicted.
-    const auto refill = [&](uint64_t& state) __attribute__((always_inline)) {
+    const auto refill = [&](uint64_t& state) INLINE_LAMBDA {
       const uint64_t low = int64_t(state - LOWEST_STATE) >> 63;
       state = state << (low & 32) | (load<uint32_t>(next) & low);
       next += low & 4;
@@ -135,7 +135,7 @@ class TokenReader {
         const auto word = [&](int lane) { return load<int32_t>(bytes + places[lane]); };
         const i32x8 words = {word(0), word(1), word(2), word(3),
                              word(4), word(5), word(6), word(7)};
-        values += words >> (starts & 7) & ((1 << ranges.bits) - 1);
+        values += words >> (starts & 7) & (power_of_two(ranges.bits) - 1);
         used = ends[7];
       }
       store(residuals + i, values);

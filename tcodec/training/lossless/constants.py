@@ -7,6 +7,7 @@ Files depend on these constants, so a release must never change them.
 
 import argparse
 import io
+import math
 import textwrap
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -65,11 +66,14 @@ def write_constants(arrays: Mapping[str, np.ndarray], root: Path) -> None:
     members, tables, entries = [], [], []
     for name in sorted(arrays):
         rows, columns = arrays[name].shape
-        numbers = textwrap.fill(", ".join(map(str, arrays[name].ravel())), 200).replace(", ", ",")
-        symbol = name.upper().replace("/", "_")
-        members.append(f'"{name}": {{"shape": [{rows}, {columns}], "values": [\n{numbers}]}}')
-        tables.append(f"constexpr int16_t {symbol}[] = {{\n{numbers}}};\n")
-        entries.append(f'    {{"{name}", {symbol}, {rows}, {columns}}},\n')
+        values, symbol = arrays[name].ravel().tolist(), name.upper().replace("/", "_")
+        unit = math.gcd(*values) or 1
+        packed = [byte for value in values for byte in _escaped(value // unit)]
+        members.append(
+            f'"{name}": {{"shape": [{rows}, {columns}], "values": [\n{_listed(values)}]}}'
+        )
+        tables.append(f"constexpr int8_t {symbol}[] = {{\n{_listed(packed)}}};\n")
+        entries.append(f'    {{"{name}", {symbol}, {unit}, {rows}, {columns}}},\n')
     (root / "formats/reference/predictive/constants.json").write_text(
         "{\n" + ",\n".join(members) + "\n}\n"
     )
@@ -82,6 +86,15 @@ def write_constants(arrays: Mapping[str, np.ndarray], root: Path) -> None:
         "std::span<const Constant> constants() { return ALL; }\n\n"
         "}  // namespace tpd::predictive\n"
     )
+
+
+def _listed(numbers: Sequence[int]) -> str:
+    return textwrap.fill(", ".join(map(str, numbers)), 200).replace(", ", ",")
+
+
+def _escaped(value: int) -> list[int]:
+    """As libtpd/methods/predictive/constants.h describes."""
+    return [value] if abs(value) < 128 else [-128, (value + 128) % 256 - 128, value >> 8]
 
 
 def _coarse(layer: np.ndarray) -> np.ndarray:
