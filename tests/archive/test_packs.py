@@ -48,7 +48,7 @@ def test_images_are_read_by_number_by_name_and_in_batches(packed):
         np.testing.assert_array_equal(list(pack), list(packed.values()))
         wanted = [packed[names[n]] for n in (9, -1, 9, 2)]
         np.testing.assert_array_equal(pack.batch([np.int64(9), -1, 9, names[2]]), wanted)
-        np.testing.assert_array_equal(pack.batch([*range(12)] * 3), list(packed.values()) * 3)
+        np.testing.assert_array_equal(pack.batch([*range(12)] * 50), list(packed.values()) * 50)
         assert pack[0].flags.writeable and pack.batch([]) == []
         assert pack.read("labels.csv") == b"a,b"
         np.testing.assert_array_equal(tcodec.decode(pack.read(names[0])), pack[names[0]])

@@ -16,8 +16,6 @@ from tcodec.pipeline import decoder
 from tcodec.pipeline.options import thread_count
 
 _NAMES_AT_ONCE = 4096
-# Fetching fewer small images takes about as long as starting a thread.
-_LEAST_OVERLAPPED = 32
 _NAME = str | os.PathLike
 
 
@@ -108,14 +106,8 @@ class Pack:
             raise OptionError(f"batch takes a list of numbers or names. Give [{keys!r}].")
         count = len(self)
         wanted = [key if isinstance(key, _NAME) else _number(key, count) for key in keys]
-        if len(wanted) < _LEAST_OVERLAPPED or thread_count(None) == 1:
-            return self._decode_all(self._fetch_all(wanted))
-        # Fetching uses one core. The others decode the first quarter meanwhile.
-        first = len(wanted) // 4
-        with ThreadPoolExecutor(1) as pool:
-            head = pool.submit(self._decode_all, self._fetch_all(wanted[:first]))
-            rest = self._decode_all(self._fetch_all(wanted[first:]))
-            return head.result() + rest
+        # Fetching in a second thread, while the first images decode, costs more than it hides.
+        return self._decode_all(self._fetch_all(wanted))
 
     def read(self, name: str) -> bytes:
         """The stored bytes of any file: a .tpd file if it was encoded, and otherwise its own."""

@@ -57,10 +57,10 @@ COLUMNS = ", ".join(f"members.{field}" for field in Row._fields)
 
 def checksum(row: Row, stored_hash: bytes) -> bytes:
     """Covers the bytes and every fact, so that no damage passes as another name or promise."""
-    numbers = row.kind, row.size, row.source_size, row.modified, row.permissions, row.options
-    text = ",".join(["" if number is None else str(number) for number in (*numbers, row.psnr)])
-    parts = stored_hash, text.encode(), row.source_hash.hex().encode(), row.name
-    return hashlib.sha256(b";".join(parts)).digest()[:_CHECKSUM_BYTES]
+    _, name, kind, _, size, source_size, source_hash, modified, permissions, options, psnr, _ = row
+    numbers = f"{kind},{size},{source_size},{modified},{permissions},{options},{psnr}"
+    facts = f";{numbers.replace('None', '')};{source_hash.hex()};"
+    return hashlib.sha256(stored_hash + facts.encode() + name).digest()[:_CHECKSUM_BYTES]
 
 
 def name_hash(name: bytes) -> int:

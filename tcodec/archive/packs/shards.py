@@ -4,6 +4,7 @@ import os
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from functools import partial
 from itertools import accumulate, groupby
 from typing import IO, NamedTuple
 
@@ -123,9 +124,9 @@ class Shards:
     def images(self, numbers: Iterable[int]) -> dict[int, tuple[Member, bytes]]:
         """`image` of each number, in less time."""
         starts, found = self._starts(), {}
-        for index, group in groupby(sorted(numbers), lambda n: bisect_right(starts, n) - 1):
-            shard, wanted = self.shards[index], list(group)
-            fetched = shard.images([number - starts[index] for number in wanted])
+        for after, group in groupby(sorted(numbers), partial(bisect_right, starts)):
+            shard, first, wanted = self.shards[after - 1], starts[after - 1], list(group)
+            fetched = shard.images([number - first for number in wanted])
             for number, (row, data) in zip(wanted, fetched, strict=True):
                 found[number] = Member(shard, row), data
         return found
