@@ -281,3 +281,14 @@ def test_a_member_is_read_as_the_specification_says(packed):
     facts = ",".join("" if number is None else str(number) for number in numbers)
     covered = hashlib.sha256(data).digest() + f";{facts};{source_hash.hex()};1/05.bmp".encode()
     assert checksum == hashlib.sha256(covered).digest()[:8]
+
+
+def test_a_folder_that_holds_other_things_gets_no_shards(tcodec_json):
+    Path("in/labels.csv").write_text("dogs")
+    tcodec_json("pack in -o backups/dogs.tpk")
+    Path("in/labels.csv").write_text("cats")
+    Path("disk/lost+found").mkdir(parents=True)
+    for folder, other in ("backups", "dogs.tpk"), ("disk", "lost+found"):
+        assert other in tcodec_json(f"pack in -o {folder}/ --force", 2)["stderr"]
+        assert os.listdir(folder) == [other]
+    assert tcodec.Pack("backups/dogs.tpk").read("labels.csv") == b"dogs"

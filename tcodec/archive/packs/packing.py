@@ -16,7 +16,7 @@ from tcodec.archive.dictionaries import find_in, is_bundled, portable_bytes, war
 from tcodec.archive.driver import Run, run_job
 from tcodec.archive.job import Dictionaries, Job, Outcome, Task, failure
 from tcodec.archive.packs import schema
-from tcodec.archive.packs.shard_set import ShardSet, unpublished_path
+from tcodec.archive.packs.shard_set import ShardSet, require_own_folder, unpublished_path
 from tcodec.archive.packs.shards import Member
 from tcodec.archive.packs.writer import ShardWriter
 from tcodec.archive.records import Kind, Record, blocks, name_bytes, source_hash
@@ -53,6 +53,8 @@ def pack_tree(source: Tree, target: str, options: EncodeOptions, run: Run, force
         raise OptionError(f"{target} is the folder itself. Give -o a name such as data.tpk.")
     folder, name = (path, "") if sharded else os.path.split(path)
     make_folder(folder)
+    if sharded:
+        require_own_folder(folder)
     lock = os.path.join(folder, LOCK if sharded else f".{name}.lock")
     work = os.path.join(folder, f".{name or 'tcodec'}.work")
     with locked(lock, run.waiting), ExitStack() as cleanup:

@@ -1,6 +1,7 @@
 """Writing to a pack, or to a folder of shards, so that each name stands in one place."""
 
 import os
+import re
 import time
 from contextlib import closing
 from itertools import count
@@ -8,12 +9,14 @@ from itertools import count
 from tcodec.archive.diskmap import DiskMap
 from tcodec.archive.packs.schema import SUFFIX
 from tcodec.archive.packs.shard import Shard
-from tcodec.archive.packs.shards import shard_paths
+from tcodec.archive.packs.shards import bars_shards, shard_paths
 from tcodec.archive.packs.writer import ShardWriter, remove_database
 from tcodec.archive.records import Kind, Record
+from tcodec.errors import OptionError
 from tcodec.files import sync
 
 _UNPUBLISHED = ".unpublished-"
+_PUBLISHED = re.compile(rf"shard-\d+{re.escape(SUFFIX)}")
 # A kill costs the work since the last commit, and each commit waits for the disk.
 _COMMIT_SECONDS = 1.0
 _MOST_OPEN = 16
@@ -22,6 +25,18 @@ _MOST_OPEN = 16
 def unpublished_path(folder: str, writer: str) -> str:
     """The hidden shard in which one writer collects new members."""
     return os.path.join(folder, f"{_UNPUBLISHED}{writer}{SUFFIX}")
+
+
+def require_own_folder(folder: str) -> None:
+    """Another pack there would be taken for a shard, and have its members replaced."""
+    with os.scandir(folder) as listing:
+        others = [entry.name for entry in listing if bars_shards(entry)]
+    names = map(os.path.basename, shard_paths(folder))
+    if others := others + [name for name in names if not _PUBLISHED.fullmatch(name)]:
+        raise OptionError(
+            f"{folder} holds {min(others)}, and shards need a folder of their own. "
+            f"Give -o a new name, such as {os.path.join(folder, 'data' + SUFFIX)}."
+        )
 
 
 class ShardSet:

@@ -59,10 +59,15 @@ def is_pack(path: str) -> bool:
         for entry in listing:
             if _is_shard(entry):
                 found = True
-            elif entry.name[0] != "." and (entry.is_dir() or entry.name.lower().endswith(".tpd")):
+            elif bars_shards(entry):
                 return False
         return found
     return False
+
+
+def bars_shards(entry: os.DirEntry[str]) -> bool:
+    """Whether a folder that holds this is an ordinary one, whatever packs lie in it."""
+    return entry.name[0] != "." and (entry.is_dir() or entry.name.lower().endswith(".tpd"))
 
 
 def _is_shard(entry: os.DirEntry[str]) -> bool:
