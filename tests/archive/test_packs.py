@@ -292,3 +292,25 @@ def test_a_folder_that_holds_other_things_gets_no_shards(tcodec_json):
         assert other in tcodec_json(f"pack in -o {folder}/ --force", 2)["stderr"]
         assert os.listdir(folder) == [other]
     assert tcodec.Pack("backups/dogs.tpk").read("labels.csv") == b"dogs"
+
+
+@pytest.mark.parametrize(("first", "then"), [("a", "a/x"), ("a/x", "a")])
+def test_no_name_is_both_a_file_and_a_folder(first, then, tcodec_json):
+    for name, status in (first, 0), (then, 1):
+        shutil.rmtree("in")
+        Path("in", name).parent.mkdir(parents=True)
+        Path("in", name).write_text(name)
+        tcodec_json(PACK, status)
+        assert tcodec_json("verify data.tpk --against in", status)["may_delete"] is not bool(status)
+    tcodec_json("unpack data.tpk -o back")
+    assert Path("back", first).read_text() == first
+
+
+def test_a_folder_that_has_moved_and_left_a_link_is_still_unpacked(tcodec_json):
+    Path("in/old").mkdir()
+    Path("in/old/x").write_text("x")
+    tcodec_json(PACK)
+    os.rename("in/old", "in/new")
+    os.symlink("new", "in/old")
+    assert tcodec_json(PACK)["ignored"] == 1
+    assert tcodec_json("unpack data.tpk -o back")["copied"] == 2

@@ -81,16 +81,35 @@ class _Ledger:
         self._mentioned: set[bytes] = set()
 
     def tasks(self, without: list[str]) -> Iterator[Task]:
+        refused: tuple[str, ...] = ()
         for found in self._job.source.walk(without):
+            if found.name.startswith(refused):
+                continue
+            old = self._shards.record(found.name)
             if found.type == "unreadable":
                 self._run.report(Outcome(found.name, "failed", message=found.detail))
+            elif old and (outcome := self._refusal(found, old)):
+                self._run.report(outcome)
+                refused += (f"{found.name}/",) * (found.type == "folder")
             elif found.type == "file":
-                yield Task(found.name, self._shards.record(found.name))
-            elif outcome := self._add_structure(found):
+                yield Task(found.name, old)
+            elif outcome := self._add_structure(found, old):
                 self._run.report(outcome)
             self._shards.commit_if_due()
 
-    def _add_structure(self, found: Found) -> Outcome | None:
+    def _refusal(self, found: Found, old: Record) -> Outcome | None:
+        """A name that has members under it must stay a folder, or they could not be unpacked."""
+        start = f"It is now a {found.type}, and the pack keeps the"
+        if old.kind == Kind.FOLDER and found.type != "folder":
+            message = f"{start} folder of that name. Rename it, or make a new pack."
+            is_spare = found.type == "link" and self._job.source.is_folder(found.name)
+            return Outcome(found.name, "ignored" if is_spare else "failed", message=message)
+        was_file = old.kind not in (Kind.FOLDER, Kind.LINK)
+        if was_file and found.type != "file" and not self._job.updater.force:
+            return Outcome(found.name, "failed", message=f"{start} file. --force replaces it.")
+        return None
+
+    def _add_structure(self, found: Found, old: Record | None) -> Outcome | None:
         """Store a folder or a link."""
         name, source, data = found.name, self._job.source, name_bytes(found.detail)
         outcome = None
@@ -106,10 +125,6 @@ class _Ledger:
             except OSError as error:
                 return failure(name, error)
             record = Record(name, Kind.FOLDER, 0, 0, b"", status.modified, status.permissions)
-        old = self._shards.record(name)
-        if old and old.kind not in (Kind.FOLDER, Kind.LINK) and not self._job.updater.force:
-            problem = f"It is now a {found.type}, and the pack keeps the file. --force replaces it."
-            return Outcome(name, "failed", message=problem)
         if old != record:
             self._shards.writer_for(name).put(record, [data])
         return outcome
@@ -169,7 +184,7 @@ class _Packing(Job):
 
     def process(self, task: Task, sent: Dictionaries) -> Outcome:
         name, old = task
-        if old and old.kind in (Kind.FOLDER, Kind.LINK):
+        if old and old.kind == Kind.LINK:
             old = None
         status = plain_status(self.source, name)
         os.makedirs(self.spool_folder, exist_ok=True)
