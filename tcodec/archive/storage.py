@@ -1,5 +1,6 @@
 """A tree of files, on a local disk or behind a URL. Names in it are relative, with `/`."""
 
+import errno
 import os
 import posixpath
 import stat
@@ -125,8 +126,10 @@ class LocalTree(Tree):
     def status(self, name: str) -> Status | None:
         try:
             status = os.stat(self.locate(name))
-        except (FileNotFoundError, NotADirectoryError):
-            return None
+        except OSError as error:
+            if error.errno in (errno.ENOENT, errno.ENOTDIR, errno.ENAMETOOLONG):
+                return None
+            raise
         return _status(status) if stat.S_ISREG(status.st_mode) else None
 
     def folder_status(self, name: str) -> Status:

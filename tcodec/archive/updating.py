@@ -11,7 +11,7 @@ from tcodec.archive import images
 from tcodec.archive.images import Fidelity
 from tcodec.archive.job import Outcome, State, describe
 from tcodec.archive.promises import PSNR_TOLERANCE, Promise, promise_of, recorded
-from tcodec.archive.records import Kind, Record, blocks, size_of, source_hash
+from tcodec.archive.records import Kind, Record, blocks, name_bytes, size_of, source_hash
 from tcodec.archive.storage import Status, Tree
 from tcodec.dictionary import Dictionary, resolve
 from tcodec.errors import LimitError, MissingExtraError, TcodecError
@@ -22,6 +22,8 @@ from tcodec.pipeline.options import DictionarySpec, EncodeOptions
 from tcodec.pipeline.sources import read_source
 
 _FORCE = "--force replaces it."
+# File systems allow 255 bytes, and encoding or decoding adds a suffix of four.
+_LONGEST_NAME = 251
 
 
 def is_candidate(name: str) -> bool:
@@ -161,6 +163,8 @@ class Updater:
         self, fresh: Record, content: SourceFile, options: EncodeOptions, out: IO[bytes]
     ) -> Outcome:
         record = fresh._replace(kind=Kind.IMAGE, options=recorded(options), psnr=math.inf)
+        if self.copies and len(name_bytes(posixpath.basename(fresh.name))) > _LONGEST_NAME:
+            return _as_it_is(record, "Its name has no room for another suffix.", options)
         unwanted = (Part.METADATA, Part.PREVIEW) if options.strip else (Part.PREVIEW,)
         lost = [omission.what for omission in content.left_out if omission.kind not in unwanted]
         try:

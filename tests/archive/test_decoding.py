@@ -129,3 +129,12 @@ def test_a_stack_comes_back_whole_and_labels_are_no_image(make, tcodec_json):
     tcodec_json(restore(make))
     np.testing.assert_array_equal(np.load("back/volume.npy"), volume, strict=True)
     assert Path("back/labels.npy").read_bytes() == Path("in/labels.npy").read_bytes()
+
+
+@pytest.mark.parametrize(("length", "suffix"), [(251, ".png"), (255, "")])
+def test_an_image_with_the_longest_name_comes_back(length, suffix, make, tcodec_json, save):
+    name = ".bmp".rjust(length, "a")
+    pixels = save(f"in/{name}")
+    tcodec_json(f"{make} --lossless")
+    tcodec_json(restore(make))
+    np.testing.assert_array_equal(Image.open(f"back/{name}{suffix}"), pixels)
