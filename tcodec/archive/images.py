@@ -114,8 +114,8 @@ def measure(source: SourceFile, stored: IO[bytes], dictionary: Dictionary | None
     found = compare(source.content, decoded)
     if mismatch := found.mismatch or _other_meaning(source.content, decoded):
         return Fidelity(f"It holds {mismatch}.")
-    psnr = math.inf if found.exact else min(found.psnr or 0, HIGHEST_PSNR)
     indices = _keeps_indices(source.content, decoded)
+    psnr = math.inf if found.exact and indices else min(found.psnr or 0, HIGHEST_PSNR)
     return Fidelity("", psnr, found.max_error, found.alpha_exact, indices, found.lost)
 
 

@@ -68,10 +68,10 @@ class Promise:
         """How a file falls short of this promise, as a sentence; empty if it does not."""
         if found.mismatch:
             return found.mismatch
+        if self.is_exact and not found.exact_indices:
+            return "It should be exact, and lacks the indices into the palette."
         if self.is_exact and found.psnr != math.inf:
             return f"It should be exact, and its samples differ by up to {found.max_error:g}."
-        if self.is_exact and not found.exact_indices:
-            return "It has the right colours, but not the indices into the palette."
         if self.goal == "max_error":
             if not found.max_error <= self.amount:
                 return f"Its samples differ by up to {found.max_error:g}, not {self.amount:g}."

@@ -9,6 +9,7 @@ import pytest
 from PIL import Image, PngImagePlugin
 
 import tcodec
+from tcodec.archive.verifying.findings import Finding, Tally
 from tcodec.cli.main import run
 
 
@@ -175,3 +176,20 @@ def test_a_damaged_manifest_is_named_and_mended(tcodec_json, two_images):
     assert tcodec_json("verify out", 3)["failures"][0]["file"] == str(manifest)
     tcodec_json("encode in -o out")
     assert tcodec_json("verify out --against in")["may_delete"]
+
+
+def test_a_mask_that_has_lost_its_classes_is_not_called_exact(make, tcodec_json):
+    mask = Image.new("P", (64, 64))
+    mask.putpalette([0, 0, 0] * 2)
+    mask.paste(1, (0, 0, 9, 9))
+    mask.save("in/mask.bmp")
+    tcodec_json(make)
+    report = tcodec_json("verify out --against in")
+    assert "exactly" not in report["verdict"]
+    assert "--lossless" in report["warnings"][0]["warning"]
+
+
+def test_the_verdict_never_rounds_a_psnr_up():
+    tally = Tally()
+    tally.add(Finding("a", psnr=39.97))
+    assert "at 39.9 dB or more" in tally.verdict()

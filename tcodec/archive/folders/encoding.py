@@ -219,8 +219,7 @@ class _Encoding(Job):
             needed, dictionary = images.needed_dictionary(stream), self.updater.dictionary
             if needed and not is_bundled(needed) and (not dictionary or dictionary.id != needed):
                 dictionary = find_in(self.target, needed, name)
-            found = images.measure(read_source(source), stream, dictionary)
-        return found.psnr if found.exact_indices else min(found.psnr, HIGHEST_PSNR)
+            return images.measure(read_source(source), stream, dictionary).psnr
 
     def _carry_out(
         self,

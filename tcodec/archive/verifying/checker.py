@@ -119,6 +119,8 @@ def _compare(
         return Finding(label, "with lost metadata", f"Not stored: {listed(lost)}. {why}")
     previews = parts[Part.PREVIEW]
     text = f"Not stored: {listed(previews)}, which can be made again." if previews else ""
+    if not found.exact_indices:
+        text = f"Not stored: the indices into its palette. A mask needs --lossless. {text}".strip()
     bound = promise.amount if promise.goal == "max_error" else None
     return Finding(label, text=text, psnr=found.psnr, max_error=bound)
 

@@ -80,10 +80,10 @@ class Tally:
             return f"Do not delete the originals: {counts}."
         if not self.may_delete:
             return "Do not delete the originals: no file was found there to compare."
+        least = math.floor(10 * self.lowest_psnr) / 10 if self.lossy else 0
         parts = [
             f"{counted(self.exact, 'file')} exactly" * bool(self.exact),
             f"{counted(self.bounded, 'image')} within {self.largest_error:g}" * bool(self.bounded),
-            f"{counted(self.lossy, 'image')} with loss, at {self.lowest_psnr:.1f} dB or more"
-            * bool(self.lossy),
+            f"{counted(self.lossy, 'image')} with loss, at {least:.1f} dB or more" * bool(self.lossy),
         ]
         return f"You may delete the originals: the archive holds {'; '.join(filter(None, parts))}."
