@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -169,10 +170,13 @@ def test_the_manifest_alone_finds_missing_and_swapped_files(place, tcodec_json, 
     assert tcodec_json(f"verify {place}")["passed"] == 3
 
 
-def test_a_damaged_manifest_is_named_and_mended(tcodec_json, two_images):
-    tcodec_json("encode in -o out")
+@pytest.mark.parametrize(
+    ("part", "damage"), [('"a.bmp"', '"../a"'), (r'"size":\d+', '"size":1e999'), (r"(?s).*", "")]
+)
+def test_a_damaged_manifest_is_named_and_mended(part, damage, tcodec_json, two_images):
+    tcodec_json("encode in -o out --lossless")
     manifest = Path("out/.tcodec-manifest")
-    manifest.write_bytes(manifest.read_bytes().replace(b'"a.bmp"', b'"../a"'))
+    manifest.write_text(re.sub(part, damage, manifest.read_text()))
     assert tcodec_json("verify out", 3)["failures"][0]["file"] == str(manifest)
     tcodec_json("encode in -o out")
     assert tcodec_json("verify out --against in")["may_delete"]

@@ -107,8 +107,9 @@ class Manifest:
 
     def _read(self, tree: Tree, folder: str, renamed: Callable[[str], str]) -> None:
         path = posixpath.join(folder, MANIFEST)
-        if tree.status(path) is None:
+        if (status := tree.status(path)) is None:
             return
+        self.damaged_lines += not status.size  # a failed copy leaves that, and a kill does not
         with tree.open(path) as stream:
             for line in stream:
                 try:
@@ -120,7 +121,7 @@ class Manifest:
                         self._records[name] = record._replace(name=name)
                         self.has_copies |= record.kind.is_copy
                     self._unsaved |= not line.endswith(b"\n")
-                except (ValueError, TypeError, KeyError, RecursionError):
+                except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
                     self.damaged_lines += line.endswith(b"\n")  # else a kill has cut it short
                     self._unsaved = True
 
