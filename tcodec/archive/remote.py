@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 from typing import IO, Any
 from urllib.parse import unquote
 
+from tcodec.archive.records import is_inside
 from tcodec.archive.storage import Status, Tree, spool
 from tcodec.errors import MissingExtraError, OptionError, TcodecError
 from tcodec.files import Found, temporary_name
@@ -20,6 +21,7 @@ _OBJECT_STORES = frozenset({"s3", "s3a", "gs", "gcs", "az", "abfs", "abfss", "os
 _NOT_WRITABLE = frozenset(
     {"memory", "tar", "zip", "libarchive", "data", "reference", "http", "https", "git"}
 )
+_ODD_NAME = 'A path with an empty part, "." or ".." cannot be read. Extract or rename it first.'
 _PASSWORD = re.compile(r"(://[^:/]*:)(.*)@")
 _QUERY = re.compile(r"\?([\w-]+=.*)")
 
@@ -88,6 +90,7 @@ class RemoteTree(Tree):
                 barred.append(place)
         with self._store() as (system, root):
             folders = [("", root)]
+            yield from _unlisted_members(system, root)
         while folders:
             prefix, path = folders.pop()
             try:
@@ -100,15 +103,22 @@ class RemoteTree(Tree):
             for entry in listing:
                 child = entry["name"].rstrip("/")
                 name = posixpath.basename(child)
-                if child == path or name == ".." or (system, child) in barred:
-                    continue  # object stores list a folder's own marker
-                if entry["type"] != "directory":
-                    yield Found(prefix + name)
-                elif name != ".":
+                is_folder = entry["type"] == "directory"
+                if child == path:  # an object store's marker of this folder, or S3's keys with "//"
+                    if entry["name"] != path and entry.get("StorageClass") == "DIRECTORY":
+                        yield Found(f"{prefix}/", "unreadable", _ODD_NAME)
+                elif (system, child) in barred:
+                    continue
+                elif name == "." and is_folder and not path:  # as in a tar file made of "."
+                    folders.append((prefix, child))
+                elif not is_inside(name):
+                    if not _is_archive(system):
+                        yield Found(prefix + name, "unreadable", _ODD_NAME)
+                elif is_folder:
                     yield Found(prefix + name, "folder")
                     folders.append((f"{prefix}{name}/", child))
-                elif not path:  # as in a tar file made of "."
-                    folders.append((prefix, child))
+                else:
+                    yield Found(prefix + name)
 
     def status(self, name: str) -> Status | None:
         with self._store(name) as (system, path):
@@ -156,7 +166,6 @@ class RemoteTree(Tree):
     def _store(self, name: str = "") -> Iterator[tuple[Any, str]]:
         """The file system and the path of `name` in it. Each driver's errors become one of ours."""
         try:
-            from fsspec.archive import AbstractArchiveFileSystem
             from fsspec.core import url_to_fs
         except ImportError as error:
             raise MissingExtraError(
@@ -166,7 +175,7 @@ class RemoteTree(Tree):
         try:
             system, root = url_to_fs(self.root)  # fsspec keeps the connection between calls
             path = posixpath.join(root, name) if name else root.rstrip("/") or root
-            if isinstance(system, AbstractArchiveFileSystem) and path and not system.exists(path):
+            if _is_archive(system) and path and not system.exists(path):
                 path = f"./{path}"
             yield system, path
         except (TcodecError, MemoryError):
@@ -185,11 +194,33 @@ class RemoteTree(Tree):
             ) from None
 
 
+def _is_archive(system: Any) -> bool:
+    from fsspec.archive import AbstractArchiveFileSystem
+
+    return isinstance(_behind_caches(system), AbstractArchiveFileSystem)
+
+
+def _unlisted_members(system: Any, root: str) -> Iterator[Found]:
+    """The files of a tar or zip file that no listing of its folders leads to."""
+    if not _is_archive(system):
+        return
+    system.ls(root)  # fills the table of members
+    prefix = f"{root}/" * bool(root)
+    for path, facts in _behind_caches(system).dir_cache.items():
+        name = path.removeprefix(prefix or "./")
+        if facts["type"] != "directory" and path.startswith(prefix) and not is_inside(name):
+            yield Found(name, "unreadable", _ODD_NAME)
+
+
 def _is_object_store(system: Any) -> bool:
-    while hasattr(system, "fs"):  # a cache in front of it
+    protocol = _behind_caches(system).protocol
+    return bool(_OBJECT_STORES.intersection([protocol] if isinstance(protocol, str) else protocol))
+
+
+def _behind_caches(system: Any) -> Any:
+    while hasattr(system, "fs"):
         system = system.fs
-    protocols = [system.protocol] if isinstance(system.protocol, str) else system.protocol
-    return bool(_OBJECT_STORES.intersection(protocols))
+    return system
 
 
 def _upload(system: Any, whole: IO[bytes], path: str) -> None:

@@ -3,6 +3,7 @@
 import socket
 import tarfile
 import threading
+import zipfile
 from importlib import import_module
 from pathlib import Path
 
@@ -65,6 +66,18 @@ def test_a_tar_file_made_of_a_dot_is_read(inner, count, tcodec_json, save, tmp_p
     assert tcodec_json(f"encode {url} -o out")["converted"] == count
     assert tcodec_json(f"verify out --against in/{inner}")["passed"] == count
     assert tcodec_json(f"verify out --against {url}")["passed"] == count
+
+
+@pytest.mark.parametrize("odd", ["../up/a.txt", "/top/a.txt", "d/./a.txt", "d/../a.txt"])
+@pytest.mark.parametrize("kind", ["tar", "zip"])
+def test_a_member_that_no_listing_shows_is_named(kind, odd, tcodec_json, tmp_path):
+    with tarfile.open("x.tar", "w") as tar, zipfile.ZipFile("x.zip", "w") as zip:
+        for name in odd, "b.txt":
+            tar.addfile(tarfile.TarInfo(name))
+            zip.writestr(name, "")
+    url = f"{kind}://::{tmp_path}/x.{kind}"
+    assert [each["file"] for each in tcodec_json(f"pack {url} -o out", 1)["failures"]] == [odd]
+    assert not tcodec_json(f"verify out --against {url}", 1)["may_delete"]
 
 
 @pytest.mark.parametrize("url", ["memory://", "memory://x", "simplecache::memory://x", "zip://::z"])
