@@ -226,10 +226,10 @@ def walk(
                     if entry.is_symlink():
                         if os.path.isdir(entry.path):
                             links_found.append((name, entry.path, os.readlink(entry.path)))
-                        elif os.path.exists(entry.path):
-                            yield Found(name)
-                        else:
+                        elif not os.path.exists(entry.path):
                             yield Found(name, "link", os.readlink(entry.path))
+                        elif not without or os.path.realpath(entry.path) not in without:
+                            yield Found(name)
                     elif not entry.is_dir():
                         yield Found(name)
                     elif entry.path in entered:  # a link has led into it before

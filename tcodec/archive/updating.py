@@ -49,6 +49,8 @@ def checked_copy(source: IO[bytes], record: Record) -> Iterator[bytes]:
     hashed = hashlib.sha256()
     for block in blocks(source):
         hashed.update(block)
+        if source.tell() > record.source_size:  # a file that grows might never end
+            break
         yield block
     if not hashed.digest().startswith(record.source_hash):
         raise TcodecError("It changed while it was being read. Run the command again.")

@@ -193,6 +193,7 @@ def test_another_file_is_never_taken_for_a_pack(tcodec_json, save):
 
 def test_a_pack_inside_its_folder_does_not_hold_itself(tcodec_json, save):
     save("in/a.png")
+    os.symlink("data.tpk", "in/latest.tpk")
     for _ in range(2):
         tcodec_json("pack in -o in/data.tpk")
     assert [member.record.name for member in Shards("in/data.tpk").members()] == ["a.png"]

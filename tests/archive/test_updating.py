@@ -9,6 +9,8 @@ import pytest
 
 import tcodec
 from tcodec.archive.promises import Promise
+from tcodec.archive.storage import Status
+from tcodec.archive.updating import checked_copy, fresh_record
 
 
 def stored(name):
@@ -171,3 +173,14 @@ def test_each_image_is_taken_once_whatever_the_links(make, tcodec_json, save):
     os.symlink("..", "in/up")
     assert tcodec_json(make)["converted"] == 6
     assert tcodec_json("verify out --against in")["may_delete"]
+
+
+def test_a_copy_of_a_file_that_keeps_growing_ends_with_an_error(tmp_path):
+    path = tmp_path / "log"
+    path.write_bytes(b"x")
+    with path.open("rb") as source, path.open("ab", buffering=0) as log:
+        parts = checked_copy(source, fresh_record("log", Status(1), source))
+        assert next(parts) == b"x"
+        log.write(b"y")
+        with pytest.raises(tcodec.TcodecError, match="changed"):
+            next(parts)
