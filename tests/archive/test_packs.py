@@ -315,3 +315,37 @@ def test_a_folder_that_has_moved_and_left_a_link_is_still_unpacked(tcodec_json):
     os.symlink("new", "in/old")
     assert tcodec_json(PACK)["ignored"] == 1
     assert tcodec_json("unpack data.tpk -o back")["copied"] == 2
+
+
+def alter(statement):
+    with closing(sqlite3.connect("data.tpk")) as connection, connection:
+        connection.execute(statement)
+
+
+def member(name):
+    return f"(SELECT id FROM members WHERE name = '{name}')"
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        "DELETE FROM members WHERE name = '0/00.bmp'",
+        "UPDATE members SET name = '0/02.bmp' WHERE name = '0/00.bmp'",
+        f"UPDATE members SET kind = {Kind.DICTIONARY} WHERE name = 'labels.csv'",
+        f"UPDATE names SET member = {member('0/02.bmp')} WHERE member = {member('0/00.bmp')}",
+    ],
+)
+def test_unpack_never_succeeds_without_a_member(damage, packed, tcodec_json):
+    alter(damage)
+    totals = tcodec_json("unpack data.tpk -o back", 1)
+    assert (totals["converted"] + totals["copied"], totals["failed"]) == (12, 1)
+
+
+def test_a_damaged_index_neither_gives_nor_replaces_another_member(packed, tcodec_json):
+    alter(f"UPDATE names SET member = {member('0/02.bmp')} WHERE member = {member('0/00.bmp')}")
+    with pytest.raises(KeyError):
+        tcodec.Pack("data.tpk")["0/00.bmp"]
+    os.unlink("in/0/02.bmp")
+    tcodec_json(PACK)
+    for name in "0/00.bmp", "0/02.bmp":
+        np.testing.assert_array_equal(tcodec.Pack("data.tpk")[name], packed[name])

@@ -134,8 +134,7 @@ class Shard:
         found = self.query(f"SELECT {COLUMNS} {_BY_NAME} WHERE hash = ?", (hash,))
         rows = [Row._make(values) for values in found]
         exact = [row for row in rows if row.name == wanted]
-        renamed = (r for r in rows if type(r.name) is not bytes or schema.name_hash(r.name) != hash)
-        return exact[0] if exact else next(renamed, None)
+        return exact[0] if exact else next(filter(self._is_renamed, rows), None)
 
     def rows(self) -> Iterator[Row]:
         """Every row that can be read. If some cannot, it ends with an error."""
@@ -236,6 +235,13 @@ class Shard:
         if verdict != b"ok":
             faults.append(" ".join(verdict.decode(errors="replace").splitlines()))
         return [f"{self.path} is damaged: {fault}." for fault in faults]
+
+    def _is_renamed(self, row: Row) -> bool:
+        """Not if the index has it under its own name: a damaged entry may lead to any member."""
+        select = "SELECT 1 FROM names WHERE hash = ? AND member = ?"
+        return type(row.name) is not bytes or not self.query(
+            select, (schema.name_hash(row.name), row.id)
+        )
 
     def _large_image(self, number: int) -> tuple[Row, bytes]:
         row = self.image_row(number)

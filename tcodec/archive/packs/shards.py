@@ -43,6 +43,13 @@ class Member(NamedTuple):
         stream.seek(0)
         return stream
 
+    def require_findable(self) -> None:
+        """`Pack` and `unpack` reach a member by its name."""
+        if self.shard.find(self.record.name) != self.row:
+            raise DamagedFileError(
+                "Its name, or the index of names, is damaged. Restore the pack from a copy."
+            )
+
 
 def shard_paths(folder: str) -> list[str]:
     """The packs directly in a folder, in order of name. A hidden one is still being written."""
@@ -157,6 +164,10 @@ class Shards:
                 damage = error
         if damage:
             raise damage
+
+    def faults(self) -> list[DamagedFileError]:
+        """What is wrong with the tables. A member that they have lost shows nowhere else."""
+        return [DamagedFileError(fault) for shard in self.shards for fault in shard.faults()]
 
     def dictionary(self, id: bytes) -> Dictionary | None:
         """The pack's sound copy of a dictionary, if it has one."""

@@ -45,6 +45,8 @@ def unpack(path: str, target: Tree, options: DecodeOptions, run: Run, force: boo
 
 
 def _tasks(job: "_Unpacking", mirror: Mirror, links: DiskMap[str], run: Run) -> Iterator[Task]:
+    for fault in job.shards.faults():
+        run.report(failure(".", fault))
     try:
         for member in job.shards.members():
             record = member.record
@@ -55,7 +57,10 @@ def _tasks(job: "_Unpacking", mirror: Mirror, links: DiskMap[str], run: Run) -> 
                     mirror.make(record.name, _status(record))
                 elif record.kind == Kind.LINK:
                     links[record.name] = name_from(member.read())
-                elif record.kind != Kind.DICTIONARY:
+                elif record.kind == Kind.DICTIONARY:
+                    member.read()  # damage may have given a file this kind
+                else:
+                    member.require_findable()
                     yield Task(record.name)
             except (TcodecError, OSError) as error:
                 run.report(failure(record.name, error))
@@ -74,7 +79,7 @@ class _Unpacking(Job):
         self.confine(task.name)
         member = self.shards.find(task.name)
         if member is None:
-            raise DamagedFileError("Its name is damaged. Restore the pack from a copy.")
+            raise TcodecError("It has left the pack during this run. Run the command again.")
         record = member.record
         with member.open() as stored, self.target.spool() as out:
             if record.kind != Kind.ENCODED:

@@ -69,9 +69,8 @@ class _Pack(Archive):
         self._shards.close()
 
     def entries(self) -> Iterator[Entry | Finding]:
-        for shard in self._shards.shards:
-            for fault in shard.faults():
-                yield failed(self._given, "damaged", DamagedFileError(fault))
+        for fault in self._shards.faults():
+            yield failed(self._given, "damaged", fault)
         try:
             for member in self._shards.members():
                 record = member.record
@@ -84,10 +83,8 @@ class _Pack(Archive):
         return self._shards.dictionary(id)
 
     def _open(self, member: Member) -> IO[bytes]:
-        """It must also be found by its name, as `Pack` and `unpack` find it."""
         stream, record = member.open(), member.record
-        if member.shard.find(record.name) != member.row:
-            raise DamagedFileError("The index of names does not lead to it. Restore the pack.")
+        member.require_findable()
         if record.kind != Kind.DICTIONARY and not is_inside(record.name):
             raise DamagedFileError("Its name leads out of the folder, so it cannot be unpacked.")
         if member.row.options is not None and not record.options:
