@@ -349,3 +349,32 @@ def test_a_damaged_index_neither_gives_nor_replaces_another_member(packed, tcode
     tcodec_json(PACK)
     for name in "0/00.bmp", "0/02.bmp":
         np.testing.assert_array_equal(tcodec.Pack("data.tpk")[name], packed[name])
+
+
+def test_closing_the_gaps_drops_no_image_that_the_list_has_lost(packed, tcodec_json):
+    Path("in/large.txt").write_bytes(bytes(50_000))
+    tcodec_json(PACK)
+    alter("DELETE FROM images WHERE number = 11")
+    Path("in/large.txt").write_text("short")
+    tcodec_json(PACK)
+    np.testing.assert_array_equal(tcodec.Pack("data.tpk")["1/11.bmp"], packed["1/11.bmp"])
+
+
+def test_a_damaged_state_is_an_error_of_one_line(packed, tcodec_json):
+    alter("DELETE FROM state")
+    assert "is damaged" in tcodec_json(PACK, 3)["stderr"]
+
+
+def test_an_interrupt_while_images_are_numbered_anew_loses_none(packed, monkeypatch):
+    def interrupted(statement, values=()):
+        if statement.startswith("INSERT INTO images SELECT"):
+            raise KeyboardInterrupt
+        return ShardWriter.query(writer, statement, values)
+
+    with closing(ShardWriter("data.tpk")) as writer:
+        writer.put(Record("0/00.bmp", Kind.FILE), [b"no image"])
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            patch.setattr(writer, "query", interrupted)
+            writer.commit()
+        writer.commit()
+    assert tcodec.Pack("data.tpk").names == list(packed)[1:]

@@ -91,13 +91,18 @@ class ShardWriter(Shard):
 
     def commit(self) -> None:
         if self._connection and self._connection.in_transaction:
-            self._follow_moves()
+            with self._change():  # an interrupted run commits again
+                self._follow_moves()
             self.query("COMMIT")
 
     def finish(self) -> None:
         """Number the new images in order of name, commit, and close the gaps if they are many."""
         self.commit()
-        ((start, freed),) = self.query("SELECT sorted_images, freed_bytes FROM state")
+        match self.query("SELECT sorted_images, freed_bytes FROM state"):
+            case [(int(start), int(freed))] if start >= 0:
+                pass
+            case _:
+                raise self._damaged("The table of the writer's state")
         if start < self.image_count():
             with self._change():
                 self._renumber(start, "CAST(name AS BLOB)")
@@ -222,6 +227,8 @@ class ShardWriter(Shard):
         A rename would be quicker, but a reader of the old file could then take the new file's
         journal for its own.
         """
+        if self.faults():  # the copy would lack what the tables have lost, and look sound
+            return
         folder, name = os.path.split(self.path)
         copy = os.path.join(folder, f".{name}.compact")
         remove_database(copy)
