@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from tcodec.archive.remote import without_secrets
+from tcodec.archive.storage import open_tree
 
 fsspec = pytest.importorskip("fsspec")
 
@@ -54,6 +55,15 @@ def test_an_object_store_gets_each_file_once_and_no_new_bucket(
     assert tcodec_json("verify oci://b/x --against in")["may_delete"]
     tcodec_json("decode oci://b/x -o back")
     assert Path("back/deep/a.png").stat().st_mtime_ns == Path("in/deep/a.png").stat().st_mtime_ns
+
+
+def test_keys_with_a_double_slash_are_named_and_a_folders_marker_is_not(bucket, monkeypatch):
+    listing = [  # as s3fs gives them, for the keys "x/" and "x//a"
+        {"name": "/b/x/", "type": "file", "StorageClass": "STANDARD"},
+        {"name": "/b/x/", "type": "directory", "StorageClass": "DIRECTORY"},
+    ]
+    monkeypatch.setattr(fsspec.get_filesystem_class("oci"), "ls", lambda *_, **__: listing)
+    assert [found.type for found in open_tree("oci://b/x").walk()] == ["unreadable"]
 
 
 @pytest.mark.parametrize(("inner", "count"), [("", 2), ("deep", 1)])

@@ -99,6 +99,8 @@ class _Ledger:
 
     def _refusal(self, found: Found, old: Record) -> Outcome | None:
         """A name that has members under it must stay a folder, or they could not be unpacked."""
+        if old.size < 0:  # damaged, perhaps in its kind
+            return None
         start = f"It is now a {found.type}, and the pack keeps the"
         if old.kind == Kind.FOLDER and found.type != "folder":
             message = f"{start} folder of that name. Rename it, or make a new pack."
@@ -184,7 +186,7 @@ class _Packing(Job):
 
     def process(self, task: Task, sent: Dictionaries) -> Outcome:
         name, old = task
-        if old and old.kind == Kind.LINK:
+        if old and old.kind in (Kind.FOLDER, Kind.LINK):
             old = None
         status = plain_status(self.source, name)
         os.makedirs(self.spool_folder, exist_ok=True)

@@ -66,7 +66,7 @@ class ShardSet:
         self._places.close()
 
     def record(self, name: str) -> Record | None:
-        """What the pack holds under a name. That of a damaged member matches no source."""
+        """What the pack holds under a name. A damaged member has a size of -1, and no hash."""
         place = self._places.get(name) if self._sharded else self._path
         row = self._writer(place).find(name) if place else None
         if place is None or row is None:

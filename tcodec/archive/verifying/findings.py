@@ -84,6 +84,7 @@ class Tally:
         parts = [
             f"{counted(self.exact, 'file')} exactly" * bool(self.exact),
             f"{counted(self.bounded, 'image')} within {self.largest_error:g}" * bool(self.bounded),
-            f"{counted(self.lossy, 'image')} with loss, at {least:.1f} dB or more" * bool(self.lossy),
+            f"{counted(self.lossy, 'image')} with loss, at {least:.1f} dB or more"
+            * bool(self.lossy),
         ]
         return f"You may delete the originals: the archive holds {'; '.join(filter(None, parts))}."
