@@ -184,3 +184,18 @@ def test_a_copy_of_a_file_that_keeps_growing_ends_with_an_error(tmp_path):
         log.write(b"y")
         with pytest.raises(tcodec.TcodecError, match="changed"):
             next(parts)
+
+
+def test_a_subfolder_and_the_whole_may_be_brought_up_to_date_in_turn(tcodec_json, save):
+    save("in/deep/a.bmp")
+    tcodec_json("encode in -o out")
+    save("in/deep/b.bmp", 1)
+    Path("in/deep/labels.csv").write_text("a,b")
+    totals = tcodec_json("encode in/deep -o out/deep --copy-others")
+    assert (totals["skipped"], totals["converted"]) == (1, 1)
+    for seed, folder in enumerate(["", "/deep", ""], 2):
+        save("in/deep/a.bmp", seed)
+        tcodec_json(f"encode in{folder} -o out{folder}")
+        assert tcodec_json("verify out --against in")["may_delete"]
+        totals = tcodec_json(f"decode out -o back{seed}")
+        assert (totals["converted"], totals["copied"], totals["warnings"]) == (2, 1, [])

@@ -40,6 +40,7 @@ def decode_folder(
         closing(Mirror(target, killed and source != target, stays_writable=False)) as mirror,
     ):
         manifest.load_from_above()
+        manifest.load_from_below()
         job = _Decoding(source, target, options, force, copies or manifest.has_copies)
         run_job(job, _tasks(job, manifest, mirror, run, copies), run, supply=supply)
         mirror.finish()

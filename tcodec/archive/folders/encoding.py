@@ -53,6 +53,7 @@ def encode_folder(
         if manifest.damaged_lines:
             run.tell(f"{target.locate(MANIFEST)} has damaged lines, which are dropped.")
         if not manifest.exists:
+            manifest.load_from_above()
             _record_earlier_files(target, manifest)
         manifest.save()
         ledger = _Ledger(job, manifest, mirror, run)
@@ -122,7 +123,7 @@ class _Ledger:
             return
         if dictionary is None or dictionary.id != id:  # that of a file which is kept
             try:
-                dictionary = find_in(target, id) or find(id)
+                dictionary = find_in(target, id, top=self._manifest.top) or find(id)
             except TcodecError as error:
                 self._run.tell(f"Files in the archive need a dictionary that it lacks. {error}")
                 return

@@ -5,6 +5,7 @@ import math
 import posixpath
 import time
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -12,7 +13,7 @@ from typing import IO, Any
 
 from tcodec.archive.diskmap import DiskMap
 from tcodec.archive.images import SUFFIX
-from tcodec.archive.records import Kind, Record, is_inside, name_bytes
+from tcodec.archive.records import Kind, Record, blocks, is_inside, name_bytes, sha256
 from tcodec.archive.storage import LocalTree, Tree
 from tcodec.archive.top import MANIFEST, top_folder
 from tcodec.errors import NewerVersionError
@@ -45,22 +46,26 @@ class Manifest:
         """The archive's top folder."""
         self.damaged_lines = 0
         self.has_copies = False
-        self.load("")
+        self._read(tree, "", lambda record: record)
 
     def close(self) -> None:
         if self._log:
             self._log.close()
         self._records.close()
 
-    def load(self, folder: str) -> None:
-        """Take in the manifest of a subfolder, if it has one."""
-        self._read(self._tree, folder, lambda name: posixpath.join(folder, name))
+    def load_from_below(self) -> None:
+        """Take in the manifests of the archives that this folder holds."""
+        for name, type, _ in self._tree.walk():
+            folder, file_name = posixpath.split(name)
+            if type == "file" and folder and file_name == MANIFEST and not self.get(name):
+                self._read(self._tree, folder, partial(self._from_below, folder))
 
     def load_from_above(self) -> None:
         """For a part of an archive, take in that part of the manifest above it."""
         if isinstance(self._tree, LocalTree) and not self.exists and (top := top_folder(self.top)):
             prefix, self.top = f"{Path(self.top).relative_to(top).as_posix()}/", top
             self._read(LocalTree(top), "", partial(_under, prefix))
+            self._unsaved = True
 
     def get(self, name: str) -> Record | None:
         return self._records.get(name)
@@ -105,7 +110,17 @@ class Manifest:
         now = time.monotonic()
         self._next_save = now + max(_LEAST_SAVE_SECONDS, _SAVE_RATIO * (now - began))
 
-    def _read(self, tree: Tree, folder: str, renamed: Callable[[str], str]) -> None:
+    def _from_below(self, folder: str, record: Record) -> Record | None:
+        """Runs on the whole and on the subfolder may have taken turns. The file tells the last."""
+        record = record._replace(name=posixpath.join(folder, record.name))
+        known = self.get(record.name)
+        if known and known.stored_hash != record.stored_hash:
+            with suppress(OSError), self._tree.open(stored_name(known)) as stream:
+                if sha256(blocks(stream)) == known.stored_hash:
+                    return None
+        return record
+
+    def _read(self, tree: Tree, folder: str, taken: Callable[[Record], Record | None]) -> None:
         path = posixpath.join(folder, MANIFEST)
         if (status := tree.status(path)) is None:
             return
@@ -117,8 +132,8 @@ class Manifest:
                     if _VERSION_KEY in values:
                         _check_version(values[_VERSION_KEY], tree.locate(path))
                         self.exists = True
-                    elif name := renamed((record := _record(values)).name):
-                        self._records[name] = record._replace(name=name)
+                    elif record := taken(_record(values)):
+                        self._records[record.name] = record
                         self.has_copies |= record.kind.is_copy
                     self._unsaved |= not line.endswith(b"\n")
                 except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
@@ -126,8 +141,9 @@ class Manifest:
                     self._unsaved = True
 
 
-def _under(prefix: str, name: str) -> str:
-    return name.removeprefix(prefix) if name.startswith(prefix) else ""
+def _under(prefix: str, record: Record) -> Record | None:
+    name = record.name.removeprefix(prefix)
+    return record._replace(name=name) if name != record.name else None
 
 
 def _check_version(version: int, path: str) -> None:

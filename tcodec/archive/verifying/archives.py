@@ -1,7 +1,6 @@
 """A folder archive and a pack, as lists of stored files."""
 
 import os
-import posixpath
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -107,10 +106,7 @@ class _Folder(Archive):
     def entries(self) -> Iterator[Entry | Finding | str]:
         tree, manifest = self.place, self._manifest
         listed = manifest.exists
-        for name, type, _ in tree.walk():  # the archives that this folder holds
-            folder, file_name = posixpath.split(name)
-            if type == "file" and folder and file_name == MANIFEST and not manifest.get(name):
-                manifest.load(folder)
+        manifest.load_from_below()
         if manifest.damaged_lines:
             text = f"{manifest.damaged_lines:,} of its lines are damaged. Encode the folder again."
             yield failed(self._label(MANIFEST), "damaged", DamagedFileError(text))
