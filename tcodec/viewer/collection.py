@@ -5,14 +5,13 @@ from collections.abc import Hashable, Sequence
 from functools import lru_cache
 from typing import Protocol
 
+from tcodec.archive.images import SUFFIX
 from tcodec.archive.packs.shards import Member, Shards, is_pack
 from tcodec.archive.records import is_inside
 from tcodec.dictionary import Dictionary
 from tcodec.dictionary.folder import find_beside
 from tcodec.errors import TcodecError
 from tcodec.files import has_image_suffix, is_within, walk
-
-_SUFFIX = ".tpd"
 
 
 class NotFoundError(TcodecError):
@@ -66,7 +65,7 @@ class FileCollection:
                 name
                 for name, type, _ in walk(self._root, clutter=False, ordered=True)
                 if type == "file"
-                and (name.lower().endswith(_SUFFIX) or has_image_suffix(name))
+                and (name.lower().endswith(SUFFIX) or has_image_suffix(name))
                 and file_within(self._root, name)
             ]
         else:
@@ -98,7 +97,7 @@ class FileCollection:
         return find_beside(os.path.join(self._root, os.path.dirname(name)), id)
 
     def source_name(self, name: str) -> str:
-        return name[: -len(_SUFFIX)] if name.lower().endswith(_SUFFIX) else name
+        return name[: -len(SUFFIX)] if name.lower().endswith(SUFFIX) else name
 
 
 class PackCollection:

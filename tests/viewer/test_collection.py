@@ -10,6 +10,7 @@ from PIL import Image
 
 import tcodec
 from tcodec.cli.main import run
+from tcodec.viewer.collection import open_collection
 
 
 @pytest.fixture
@@ -97,3 +98,9 @@ def test_a_bad_file_gives_its_reason_and_spares_the_rest(
         ):
             assert (response.status, reason in response.body) == (422, True)
     assert client.ask("facts", "good.tpd").status == 200
+
+
+def test_a_pack_among_a_folders_images_does_not_hide_them(tmp_path):
+    for name in "a.png", "data.tpk":
+        (tmp_path / name).touch()
+    assert open_collection(str(tmp_path)).names([0]) == ["a.png"]

@@ -16,6 +16,7 @@ from tcodec.archive.records import Kind, Record
 from tcodec.archive.storage import spool
 from tcodec.dictionary import Dictionary
 from tcodec.errors import DamagedFileError, DictionaryError, MissingDictionaryError, OptionError
+from tcodec.files import has_image_suffix
 
 # A process may usually have 1,024 files open.
 _MOST_OPEN = 256
@@ -58,7 +59,7 @@ def shard_paths(folder: str) -> list[str]:
 
 
 def is_pack(path: str) -> bool:
-    """Whether this is a pack, or a folder that holds packs and neither .tpd files nor folders."""
+    """Whether this is a pack, or a folder that holds packs and neither images nor folders."""
     if not os.path.isdir(path):
         return looks_like_pack(path)
     with suppress(OSError), os.scandir(path) as listing:
@@ -74,7 +75,8 @@ def is_pack(path: str) -> bool:
 
 def bars_shards(entry: os.DirEntry[str]) -> bool:
     """Whether a folder that holds this is an ordinary one, whatever packs lie in it."""
-    return entry.name[0] != "." and (entry.is_dir() or entry.name.lower().endswith(".tpd"))
+    is_image = entry.name.lower().endswith(".tpd") or has_image_suffix(entry.name)
+    return entry.name[0] != "." and (is_image or entry.is_dir())
 
 
 def _is_shard(entry: os.DirEntry[str]) -> bool:
