@@ -48,7 +48,7 @@ def test_images_are_read_by_number_by_name_and_in_batches(packed):
         np.testing.assert_array_equal(list(pack), list(packed.values()))
         wanted = [packed[names[n]] for n in (9, -1, 9, 2)]
         np.testing.assert_array_equal(pack.batch([np.int64(9), -1, 9, names[2]]), wanted)
-        np.testing.assert_array_equal(pack.batch([*range(12)] * 3), list(packed.values()) * 3)
+        np.testing.assert_array_equal(pack.batch([*range(12)] * 50), list(packed.values()) * 50)
         assert pack[0].flags.writeable and pack.batch([]) == []
         assert pack.read("labels.csv") == b"a,b"
         np.testing.assert_array_equal(tcodec.decode(pack.read(names[0])), pack[names[0]])
@@ -193,6 +193,7 @@ def test_another_file_is_never_taken_for_a_pack(tcodec_json, save):
 
 def test_a_pack_inside_its_folder_does_not_hold_itself(tcodec_json, save):
     save("in/a.png")
+    os.symlink("data.tpk", "in/latest.tpk")
     for _ in range(2):
         tcodec_json("pack in -o in/data.tpk")
     assert [member.record.name for member in Shards("in/data.tpk").members()] == ["a.png"]
@@ -281,3 +282,105 @@ def test_a_member_is_read_as_the_specification_says(packed):
     facts = ",".join("" if number is None else str(number) for number in numbers)
     covered = hashlib.sha256(data).digest() + f";{facts};{source_hash.hex()};1/05.bmp".encode()
     assert checksum == hashlib.sha256(covered).digest()[:8]
+
+
+def test_a_folder_that_holds_other_things_gets_no_shards(tcodec_json):
+    Path("in/labels.csv").write_text("dogs")
+    tcodec_json("pack in -o backups/dogs.tpk")
+    Path("in/labels.csv").write_text("cats")
+    Path("disk/lost+found").mkdir(parents=True)
+    for folder, other in ("backups", "dogs.tpk"), ("disk", "lost+found"):
+        assert other in tcodec_json(f"pack in -o {folder}/ --force", 2)["stderr"]
+        assert os.listdir(folder) == [other]
+    assert tcodec.Pack("backups/dogs.tpk").read("labels.csv") == b"dogs"
+
+
+@pytest.mark.parametrize(("first", "then"), [("a", "a/x"), ("a/x", "a")])
+def test_no_name_is_both_a_file_and_a_folder(first, then, tcodec_json):
+    for name, status in (first, 0), (then, 1):
+        shutil.rmtree("in")
+        Path("in", name).parent.mkdir(parents=True)
+        Path("in", name).write_text(name)
+        tcodec_json(PACK, status)
+        assert tcodec_json("verify data.tpk --against in", status)["may_delete"] is not bool(status)
+    tcodec_json("unpack data.tpk -o back")
+    assert Path("back", first).read_text() == first
+
+
+def test_a_folder_that_has_moved_and_left_a_link_is_still_unpacked(tcodec_json):
+    Path("in/old").mkdir()
+    Path("in/old/x").write_text("x")
+    tcodec_json(PACK)
+    os.rename("in/old", "in/new")
+    os.symlink("new", "in/old")
+    assert tcodec_json(PACK)["ignored"] == 1
+    assert tcodec_json("unpack data.tpk -o back")["copied"] == 2
+
+
+def alter(statement):
+    with closing(sqlite3.connect("data.tpk")) as connection, connection:
+        connection.execute(statement)
+
+
+def member(name):
+    return f"(SELECT id FROM members WHERE name = '{name}')"
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        "DELETE FROM members WHERE name = '0/00.bmp'",
+        "UPDATE members SET name = '0/02.bmp' WHERE name = '0/00.bmp'",
+        f"UPDATE members SET kind = {Kind.DICTIONARY} WHERE name = 'labels.csv'",
+        f"UPDATE names SET member = {member('0/02.bmp')} WHERE member = {member('0/00.bmp')}",
+    ],
+)
+def test_unpack_never_succeeds_without_a_member(damage, packed, tcodec_json):
+    alter(damage)
+    totals = tcodec_json("unpack data.tpk -o back", 1)
+    assert totals["converted"] + totals["copied"] == 12
+
+
+def test_a_damaged_index_neither_gives_nor_replaces_another_member(packed, tcodec_json):
+    alter(f"UPDATE names SET member = {member('0/02.bmp')} WHERE member = {member('0/00.bmp')}")
+    with pytest.raises(KeyError):
+        tcodec.Pack("data.tpk")["0/00.bmp"]
+    os.unlink("in/0/02.bmp")
+    tcodec_json(PACK)
+    for name in "0/00.bmp", "0/02.bmp":
+        np.testing.assert_array_equal(tcodec.Pack("data.tpk")[name], packed[name])
+
+
+def test_closing_the_gaps_drops_no_image_that_the_list_has_lost(packed, tcodec_json):
+    Path("in/large.txt").write_bytes(bytes(50_000))
+    tcodec_json(PACK)
+    alter("DELETE FROM images WHERE number = 11")
+    Path("in/large.txt").write_text("short")
+    tcodec_json(PACK)
+    np.testing.assert_array_equal(tcodec.Pack("data.tpk")["1/11.bmp"], packed["1/11.bmp"])
+
+
+def test_a_file_whose_kind_is_damaged_is_mended(packed, tcodec_json):
+    alter(f"UPDATE members SET kind = {Kind.FOLDER} WHERE name = 'labels.csv'")
+    assert tcodec_json(PACK)["copied"] == 1
+    assert tcodec_json("verify data.tpk --against in")["may_delete"]
+
+
+def test_a_damaged_state_is_an_error_of_one_line(packed, tcodec_json):
+    alter("DELETE FROM state")
+    assert "is damaged" in tcodec_json(PACK, 3)["stderr"]
+
+
+def test_an_interrupt_while_images_are_numbered_anew_loses_none(packed, monkeypatch):
+    def interrupted(statement, values=()):
+        if statement.startswith("INSERT INTO images SELECT"):
+            raise KeyboardInterrupt
+        return ShardWriter.query(writer, statement, values)
+
+    with closing(ShardWriter("data.tpk")) as writer:
+        writer.put(Record("0/00.bmp", Kind.FILE), [b"no image"])
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            patch.setattr(writer, "query", interrupted)
+            writer.commit()
+        writer.commit()
+    assert tcodec.Pack("data.tpk").names == list(packed)[1:]

@@ -3,12 +3,14 @@
 import socket
 import tarfile
 import threading
+import zipfile
 from importlib import import_module
 from pathlib import Path
 
 import pytest
 
 from tcodec.archive.remote import without_secrets
+from tcodec.archive.storage import open_tree
 
 fsspec = pytest.importorskip("fsspec")
 
@@ -55,6 +57,15 @@ def test_an_object_store_gets_each_file_once_and_no_new_bucket(
     assert Path("back/deep/a.png").stat().st_mtime_ns == Path("in/deep/a.png").stat().st_mtime_ns
 
 
+def test_keys_with_a_double_slash_are_named_and_a_folders_marker_is_not(bucket, monkeypatch):
+    listing = [  # as s3fs gives them, for the keys "x/" and "x//a"
+        {"name": "/b/x/", "type": "file", "StorageClass": "STANDARD"},
+        {"name": "/b/x/", "type": "directory", "StorageClass": "DIRECTORY"},
+    ]
+    monkeypatch.setattr(fsspec.get_filesystem_class("oci"), "ls", lambda *_, **__: listing)
+    assert [found.type for found in open_tree("oci://b/x").walk()] == ["unreadable"]
+
+
 @pytest.mark.parametrize(("inner", "count"), [("", 2), ("deep", 1)])
 def test_a_tar_file_made_of_a_dot_is_read(inner, count, tcodec_json, save, tmp_path):
     save("in/a.png")
@@ -65,6 +76,18 @@ def test_a_tar_file_made_of_a_dot_is_read(inner, count, tcodec_json, save, tmp_p
     assert tcodec_json(f"encode {url} -o out")["converted"] == count
     assert tcodec_json(f"verify out --against in/{inner}")["passed"] == count
     assert tcodec_json(f"verify out --against {url}")["passed"] == count
+
+
+@pytest.mark.parametrize("odd", ["../up/a.txt", "/top/a.txt", "d/./a.txt", "d/../a.txt"])
+@pytest.mark.parametrize("kind", ["tar", "zip"])
+def test_a_member_that_no_listing_shows_is_named(kind, odd, tcodec_json, tmp_path):
+    with tarfile.open("x.tar", "w") as tar, zipfile.ZipFile("x.zip", "w") as zip:
+        for name in odd, "b.txt":
+            tar.addfile(tarfile.TarInfo(name))
+            zip.writestr(name, "")
+    url = f"{kind}://::{tmp_path}/x.{kind}"
+    assert [each["file"] for each in tcodec_json(f"pack {url} -o out", 1)["failures"]] == [odd]
+    assert not tcodec_json(f"verify out --against {url}", 1)["may_delete"]
 
 
 @pytest.mark.parametrize("url", ["memory://", "memory://x", "simplecache::memory://x", "zip://::z"])

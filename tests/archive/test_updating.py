@@ -9,6 +9,8 @@ import pytest
 
 import tcodec
 from tcodec.archive.promises import Promise
+from tcodec.archive.storage import Status
+from tcodec.archive.updating import checked_copy, fresh_record
 
 
 def stored(name):
@@ -171,3 +173,29 @@ def test_each_image_is_taken_once_whatever_the_links(make, tcodec_json, save):
     os.symlink("..", "in/up")
     assert tcodec_json(make)["converted"] == 6
     assert tcodec_json("verify out --against in")["may_delete"]
+
+
+def test_a_copy_of_a_file_that_keeps_growing_ends_with_an_error(tmp_path):
+    path = tmp_path / "log"
+    path.write_bytes(b"x")
+    with path.open("rb") as source, path.open("ab", buffering=0) as log:
+        parts = checked_copy(source, fresh_record("log", Status(1), source))
+        assert next(parts) == b"x"
+        log.write(b"y")
+        with pytest.raises(tcodec.TcodecError, match="changed"):
+            next(parts)
+
+
+def test_a_subfolder_and_the_whole_may_be_brought_up_to_date_in_turn(tcodec_json, save):
+    save("in/deep/a.bmp")
+    tcodec_json("encode in -o out")
+    save("in/deep/b.bmp", 1)
+    Path("in/deep/labels.csv").write_text("a,b")
+    totals = tcodec_json("encode in/deep -o out/deep --copy-others")
+    assert (totals["skipped"], totals["converted"]) == (1, 1)
+    for seed, folder in enumerate(["", "/deep", ""], 2):
+        save("in/deep/a.bmp", seed)
+        tcodec_json(f"encode in{folder} -o out{folder}")
+        assert tcodec_json("verify out --against in")["may_delete"]
+        totals = tcodec_json(f"decode out -o back{seed}")
+        assert (totals["converted"], totals["copied"], totals["warnings"]) == (2, 1, [])

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import pytest
 from PIL import Image, PngImagePlugin
 
 import tcodec
+from tcodec.archive.verifying.findings import Finding, Tally
 from tcodec.cli.main import run
 
 
@@ -168,10 +170,30 @@ def test_the_manifest_alone_finds_missing_and_swapped_files(place, tcodec_json, 
     assert tcodec_json(f"verify {place}")["passed"] == 3
 
 
-def test_a_damaged_manifest_is_named_and_mended(tcodec_json, two_images):
-    tcodec_json("encode in -o out")
+@pytest.mark.parametrize(
+    ("part", "damage"), [('"a.bmp"', '"../a"'), (r'"size":\d+', '"size":1e999'), (r"(?s).*", "")]
+)
+def test_a_damaged_manifest_is_named_and_mended(part, damage, tcodec_json, two_images):
+    tcodec_json("encode in -o out --lossless")
     manifest = Path("out/.tcodec-manifest")
-    manifest.write_bytes(manifest.read_bytes().replace(b'"a.bmp"', b'"../a"'))
+    manifest.write_text(re.sub(part, damage, manifest.read_text()))
     assert tcodec_json("verify out", 3)["failures"][0]["file"] == str(manifest)
     tcodec_json("encode in -o out")
     assert tcodec_json("verify out --against in")["may_delete"]
+
+
+def test_a_mask_that_has_lost_its_classes_is_not_called_exact(make, tcodec_json):
+    mask = Image.new("P", (64, 64))
+    mask.putpalette([0, 0, 0] * 2)
+    mask.paste(1, (0, 0, 9, 9))
+    mask.save("in/mask.bmp")
+    tcodec_json(make)
+    report = tcodec_json("verify out --against in")
+    assert "exactly" not in report["verdict"]
+    assert "--lossless" in report["warnings"][0]["warning"]
+
+
+def test_the_verdict_never_rounds_a_psnr_up():
+    tally = Tally()
+    tally.add(Finding("a", psnr=39.97))
+    assert "at 39.9 dB or more" in tally.verdict()

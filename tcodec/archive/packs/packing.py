@@ -16,7 +16,7 @@ from tcodec.archive.dictionaries import find_in, is_bundled, portable_bytes, war
 from tcodec.archive.driver import Run, run_job
 from tcodec.archive.job import Dictionaries, Job, Outcome, Task, failure
 from tcodec.archive.packs import schema
-from tcodec.archive.packs.shard_set import ShardSet, unpublished_path
+from tcodec.archive.packs.shard_set import ShardSet, require_own_folder, unpublished_path
 from tcodec.archive.packs.shards import Member
 from tcodec.archive.packs.writer import ShardWriter
 from tcodec.archive.records import Kind, Record, blocks, name_bytes, source_hash
@@ -53,6 +53,8 @@ def pack_tree(source: Tree, target: str, options: EncodeOptions, run: Run, force
         raise OptionError(f"{target} is the folder itself. Give -o a name such as data.tpk.")
     folder, name = (path, "") if sharded else os.path.split(path)
     make_folder(folder)
+    if sharded:
+        require_own_folder(folder)
     lock = os.path.join(folder, LOCK if sharded else f".{name}.lock")
     work = os.path.join(folder, f".{name or 'tcodec'}.work")
     with locked(lock, run.waiting), ExitStack() as cleanup:
@@ -79,16 +81,37 @@ class _Ledger:
         self._mentioned: set[bytes] = set()
 
     def tasks(self, without: list[str]) -> Iterator[Task]:
+        refused: tuple[str, ...] = ()
         for found in self._job.source.walk(without):
+            if found.name.startswith(refused):
+                continue
+            old = self._shards.record(found.name)
             if found.type == "unreadable":
                 self._run.report(Outcome(found.name, "failed", message=found.detail))
+            elif old and (outcome := self._refusal(found, old)):
+                self._run.report(outcome)
+                refused += (f"{found.name}/",) * (found.type == "folder")
             elif found.type == "file":
-                yield Task(found.name, self._shards.record(found.name))
-            elif outcome := self._add_structure(found):
+                yield Task(found.name, old)
+            elif outcome := self._add_structure(found, old):
                 self._run.report(outcome)
             self._shards.commit_if_due()
 
-    def _add_structure(self, found: Found) -> Outcome | None:
+    def _refusal(self, found: Found, old: Record) -> Outcome | None:
+        """A name that has members under it must stay a folder, or they could not be unpacked."""
+        if old.size < 0:  # damaged, perhaps in its kind
+            return None
+        start = f"It is now a {found.type}, and the pack keeps the"
+        if old.kind == Kind.FOLDER and found.type != "folder":
+            message = f"{start} folder of that name. Rename it, or make a new pack."
+            is_spare = found.type == "link" and self._job.source.is_folder(found.name)
+            return Outcome(found.name, "ignored" if is_spare else "failed", message=message)
+        was_file = old.kind not in (Kind.FOLDER, Kind.LINK)
+        if was_file and found.type != "file" and not self._job.updater.force:
+            return Outcome(found.name, "failed", message=f"{start} file. --force replaces it.")
+        return None
+
+    def _add_structure(self, found: Found, old: Record | None) -> Outcome | None:
         """Store a folder or a link."""
         name, source, data = found.name, self._job.source, name_bytes(found.detail)
         outcome = None
@@ -104,10 +127,6 @@ class _Ledger:
             except OSError as error:
                 return failure(name, error)
             record = Record(name, Kind.FOLDER, 0, 0, b"", status.modified, status.permissions)
-        old = self._shards.record(name)
-        if old and old.kind not in (Kind.FOLDER, Kind.LINK) and not self._job.updater.force:
-            problem = f"It is now a {found.type}, and the pack keeps the file. --force replaces it."
-            return Outcome(name, "failed", message=problem)
         if old != record:
             self._shards.writer_for(name).put(record, [data])
         return outcome

@@ -4,6 +4,7 @@ import os
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from functools import partial
 from itertools import accumulate, groupby
 from typing import IO, NamedTuple
 
@@ -15,6 +16,7 @@ from tcodec.archive.records import Kind, Record
 from tcodec.archive.storage import spool
 from tcodec.dictionary import Dictionary
 from tcodec.errors import DamagedFileError, DictionaryError, MissingDictionaryError, OptionError
+from tcodec.files import has_image_suffix
 
 # A process may usually have 1,024 files open.
 _MOST_OPEN = 256
@@ -42,6 +44,13 @@ class Member(NamedTuple):
         stream.seek(0)
         return stream
 
+    def require_findable(self) -> None:
+        """`Pack` and `unpack` reach a member by its name."""
+        if self.shard.find(self.record.name) != self.row:
+            raise DamagedFileError(
+                "Its name, or the index of names, is damaged. Restore the pack from a copy."
+            )
+
 
 def shard_paths(folder: str) -> list[str]:
     """The packs directly in a folder, in order of name. A hidden one is still being written."""
@@ -50,7 +59,7 @@ def shard_paths(folder: str) -> list[str]:
 
 
 def is_pack(path: str) -> bool:
-    """Whether this is a pack, or a folder that holds packs and neither .tpd files nor folders."""
+    """Whether this is a pack, or a folder that holds packs and neither images nor folders."""
     if not os.path.isdir(path):
         return looks_like_pack(path)
     with suppress(OSError), os.scandir(path) as listing:
@@ -58,10 +67,16 @@ def is_pack(path: str) -> bool:
         for entry in listing:
             if _is_shard(entry):
                 found = True
-            elif entry.name[0] != "." and (entry.is_dir() or entry.name.lower().endswith(".tpd")):
+            elif bars_shards(entry):
                 return False
         return found
     return False
+
+
+def bars_shards(entry: os.DirEntry[str]) -> bool:
+    """Whether a folder that holds this is an ordinary one, whatever packs lie in it."""
+    is_image = entry.name.lower().endswith(".tpd") or has_image_suffix(entry.name)
+    return entry.name[0] != "." and (is_image or entry.is_dir())
 
 
 def _is_shard(entry: os.DirEntry[str]) -> bool:
@@ -123,9 +138,9 @@ class Shards:
     def images(self, numbers: Iterable[int]) -> dict[int, tuple[Member, bytes]]:
         """`image` of each number, in less time."""
         starts, found = self._starts(), {}
-        for index, group in groupby(sorted(numbers), lambda n: bisect_right(starts, n) - 1):
-            shard, wanted = self.shards[index], list(group)
-            fetched = shard.images([number - starts[index] for number in wanted])
+        for after, group in groupby(sorted(numbers), partial(bisect_right, starts)):
+            shard, first, wanted = self.shards[after - 1], starts[after - 1], list(group)
+            fetched = shard.images([number - first for number in wanted])
             for number, (row, data) in zip(wanted, fetched, strict=True):
                 found[number] = Member(shard, row), data
         return found
@@ -151,6 +166,10 @@ class Shards:
                 damage = error
         if damage:
             raise damage
+
+    def faults(self) -> list[DamagedFileError]:
+        """What is wrong with the tables. A member that they have lost shows nowhere else."""
+        return [DamagedFileError(fault) for shard in self.shards for fault in shard.faults()]
 
     def dictionary(self, id: bytes) -> Dictionary | None:
         """The pack's sound copy of a dictionary, if it has one."""

@@ -1,7 +1,6 @@
 """A folder archive and a pack, as lists of stored files."""
 
 import os
-import posixpath
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -69,9 +68,8 @@ class _Pack(Archive):
         self._shards.close()
 
     def entries(self) -> Iterator[Entry | Finding]:
-        for shard in self._shards.shards:
-            for fault in shard.faults():
-                yield failed(self._given, "damaged", DamagedFileError(fault))
+        for fault in self._shards.faults():
+            yield failed(self._given, "damaged", fault)
         try:
             for member in self._shards.members():
                 record = member.record
@@ -84,10 +82,8 @@ class _Pack(Archive):
         return self._shards.dictionary(id)
 
     def _open(self, member: Member) -> IO[bytes]:
-        """It must also be found by its name, as `Pack` and `unpack` find it."""
         stream, record = member.open(), member.record
-        if member.shard.find(record.name) != member.row:
-            raise DamagedFileError("The index of names does not lead to it. Restore the pack.")
+        member.require_findable()
         if record.kind != Kind.DICTIONARY and not is_inside(record.name):
             raise DamagedFileError("Its name leads out of the folder, so it cannot be unpacked.")
         if member.row.options is not None and not record.options:
@@ -110,10 +106,7 @@ class _Folder(Archive):
     def entries(self) -> Iterator[Entry | Finding | str]:
         tree, manifest = self.place, self._manifest
         listed = manifest.exists
-        for name, type, _ in tree.walk():  # the archives that this folder holds
-            folder, file_name = posixpath.split(name)
-            if type == "file" and folder and file_name == MANIFEST and not manifest.get(name):
-                manifest.load(folder)
+        manifest.load_from_below()
         if manifest.damaged_lines:
             text = f"{manifest.damaged_lines:,} of its lines are damaged. Encode the folder again."
             yield failed(self._label(MANIFEST), "damaged", DamagedFileError(text))
