@@ -221,8 +221,10 @@ class Stack:
             raise OptionError(f"loop is {self.loop!r}. Give a number of plays, or 0 for no end.")
 
     @classmethod
-    def of_array(cls, array: np.ndarray, axes: str | None = None) -> "Stack":
-        return cls((Series.of_array(array, axes),))
+    def of_array(
+        cls, array: np.ndarray, axes: str | None = None, metadata: Metadata | None = None
+    ) -> "Stack":
+        return cls((replace(Series.of_array(array, axes), metadata=metadata or Metadata()),))
 
     @property
     def frame_count(self) -> int:

@@ -19,12 +19,13 @@ from PIL import Image
 from tcodec.errors import TcodecError
 from tcodec.image.picture import Picture
 from tcodec.image.stack import Stack
-from tcodec.imagefiles import handover, ifd, readers, tiff_tags
+from tcodec.imagefiles import ifd, readers, tiff_tags
 from tcodec.imagefiles.modes import check_size, load, reading, seek, to_picture
 from tcodec.imagefiles.pillow_info import read_metadata
 from tcodec.imagefiles.pillow_merging import with_file_metadata, with_tiff_edits
 from tcodec.imagefiles.readers.survey import Survey, count_frames, refuse_cut_samples
 from tcodec.imagefiles.source_file import Part, SourceFile, counted, open_file
+from tcodec.imagefiles.stacks.animations import read_animation
 from tcodec.imagefiles.tags import fitted
 
 # Pillow's name for a format: the module that reads it.
@@ -63,7 +64,7 @@ def read_pillow(image: Image.Image, every_frame: bool = True, as_shown: bool = F
         metadata = with_file_metadata(read_metadata(image), image, found)
         with reading():
             seek(image, 0)
-        animation = handover.animation(image, metadata, found.left_out)
+        animation = read_animation(image, metadata)
         return SourceFile(animation, image.format, tuple(found.left_out))
     if frames > 1 and _frame_of(image) == 0:
         others = counted(frames - 1, "further frame")
@@ -90,7 +91,7 @@ def _current_frame(image: Image.Image, found: Survey) -> Picture | Stack:
     extremes: Any = image.getextrema() if image.mode == "I" else (0, 0)
     if image.mode == "F" or extremes[0] < 0 or extremes[1] > 65535:
         metadata = with_file_metadata(read_metadata(image), image, found)
-        return handover.array(np.asarray(image), "YX", metadata)
+        return Stack.of_array(np.asarray(image), "YX", metadata)
     picture = to_picture(image)
     metadata = fitted(with_file_metadata(picture.metadata, image, found), picture.mode)
     expendable = frozenset(found.expendable - image.info.keys())

@@ -10,9 +10,9 @@ from types import ModuleType
 from typing import IO
 
 from tcodec.errors import UnsupportedImageError
-from tcodec.imagefiles import handover
 from tcodec.imagefiles.modes import reading
 from tcodec.imagefiles.source_file import Omission, SourceFile
+from tcodec.imagefiles.stacks.npy import read_npy
 
 HEAD_BYTES = 144
 _NPY = b"\x93NUMPY"
@@ -52,5 +52,5 @@ def read(stream: IO[bytes]) -> SourceFile:
             return reader_for(stream).read(stream)
         stream.seek(0)
         left_out: list[Omission] = []
-        content = handover.npy(stream, left_out)
+        content = read_npy(stream, left_out)
         return SourceFile(content, "NPY", tuple(left_out))

@@ -7,7 +7,7 @@ import numpy as np
 
 from tcodec.container.metadata import Text
 from tcodec.errors import UnsupportedImageError
-from tcodec.imagefiles import handover
+from tcodec.image.stack import Stack
 from tcodec.imagefiles.modes import check_size
 from tcodec.imagefiles.readers.survey import Survey, from_samples, read_array, read_exactly
 from tcodec.imagefiles.source_file import Part, SourceFile, counted
@@ -69,7 +69,7 @@ def read(stream: IO[bytes]) -> SourceFile:
     elif (zero, scale) != (0, 1):
         found.omit(Part.METADATA, "the scaling by BSCALE and BZERO, but as text in the header")
     if samples.ndim != 2:
-        return found.source(handover.array(samples, None, found.metadata()), "FITS")
+        return found.source(Stack.of_array(samples, None, found.metadata()), "FITS")
     if unit.values.get("ROWORDER") != "TOP-DOWN":
         found.fields["exif"] = orientation_exif(_BOTTOM_ROW_FIRST)
     return found.source(from_samples(samples, found), "FITS")

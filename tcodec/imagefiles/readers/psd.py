@@ -8,10 +8,11 @@ import numpy as np
 from tcodec.container.mode import Mode
 from tcodec.errors import UnsupportedImageError
 from tcodec.image.picture import OPAQUE, Picture
+from tcodec.image.stack import Stack
 from tcodec.imagefiles import photoshop
 from tcodec.imagefiles.modes import check_size, to_picture
 from tcodec.imagefiles.readers.survey import Survey, from_samples, read_array, read_exactly
-from tcodec.imagefiles.source_file import Part, SourceFile, Stack, counted
+from tcodec.imagefiles.source_file import Part, SourceFile, counted
 from tcodec.imagefiles.tags import checked_numbers, with_exif_prefix
 
 _BITMAP, _GREY, _INDEXED, _RGB, _CMYK, _DUOTONE = 0, 1, 2, 3, 4, 8

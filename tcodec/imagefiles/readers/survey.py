@@ -15,10 +15,11 @@ from tcodec.container.metadata import Metadata
 from tcodec.container.mode import Mode
 from tcodec.errors import UnsupportedImageError
 from tcodec.image.picture import Picture
-from tcodec.imagefiles import handover
+from tcodec.image.stack import Stack
 from tcodec.imagefiles.modes import check_size, load, reading, to_picture
 from tcodec.imagefiles.pillow_info import read_metadata
-from tcodec.imagefiles.source_file import Omission, Part, SourceFile, Stack, counted
+from tcodec.imagefiles.source_file import Omission, Part, SourceFile, counted
+from tcodec.imagefiles.stacks.animations import read_animation
 from tcodec.imagefiles.tags import fitted
 
 _WIDE_MODES = ("I", "I;16", "I;16L", "I;16B", "I;16N", "F")
@@ -132,7 +133,7 @@ def from_samples(
     if not unsigned or channels > 4 or (cmyk and samples.itemsize > 1):
         if cmyk:
             survey.omit(Part.METADATA, "the mark that the channels are CMYK")
-        return handover.array(samples, "YXS"[: samples.ndim], survey.metadata())
+        return Stack.of_array(samples, "YXS"[: samples.ndim], survey.metadata())
     picture = to_picture(samples)
     return replace(picture, mode=Mode.CMYK) if cmyk else picture
 
@@ -160,7 +161,7 @@ def through_pillow(image: Image.Image, survey: Survey) -> SourceFile:
     name = "JPEG" if image.format == "MPO" else image.format or ""
     if count_frames(image, survey) > 1:
         metadata = survey.metadata(read_metadata(image))
-        return survey.source(handover.animation(image, metadata, survey.left_out), name)
+        return survey.source(read_animation(image, metadata), name)
     load(image)
     picture = to_picture(image)
     profile = image.info.get("icc_profile") or None  # `source` names one that does not fit

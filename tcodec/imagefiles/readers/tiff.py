@@ -14,12 +14,13 @@ from tcodec.container import limits
 from tcodec.container.mode import Mode
 from tcodec.errors import UnsupportedImageError
 from tcodec.image.picture import OPAQUE, Picture
-from tcodec.imagefiles import handover, ifd, tiff_tags
+from tcodec.imagefiles import ifd, tiff_tags
 from tcodec.imagefiles.ifd import Directory, Tag
 from tcodec.imagefiles.modes import check_size, to_picture
 from tcodec.imagefiles.readers.others import CAMERA_RAW, refusal
 from tcodec.imagefiles.readers.survey import Survey, captured_log, open_with_pillow
 from tcodec.imagefiles.source_file import Part, SourceFile, counted
+from tcodec.imagefiles.stacks.tiff_reader import read_tiff
 from tcodec.imagefiles.turning import upright
 
 _DNG_VERSION, _SONY_RAW_TYPE, _CFA_PATTERN = 50706, 28672, 33422
@@ -60,7 +61,7 @@ def read(stream: IO[bytes]) -> SourceFile:
         )
         if picture is None:
             found.left_out.clear()  # the stack's reader names its own
-        content = picture or handover.tiff(file, found.left_out)
+        content = picture or read_tiff(file, found.left_out)
     return found.source(content, "TIFF")
 
 

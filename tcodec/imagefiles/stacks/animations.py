@@ -1,6 +1,6 @@
 """Animations and other files of several frames, as Pillow reads them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -20,14 +20,14 @@ SUFFIXES = {".png": "PNG", ".apng": "PNG", ".webp": "WEBP", ".avif": "AVIF", ".g
 class _Frames(Sequence[Picture]):
     """The frames of an open image, read when they are asked for."""
 
-    def __init__(self, image: Any, to_picture: Callable[[Image.Image], Picture]) -> None:
-        self.image, self.to_picture = image, to_picture
+    def __init__(self, image: Any, metadata: Metadata) -> None:
+        self.image, self.metadata = image, metadata
 
     def __len__(self) -> int:
         return self.image.n_frames
 
     def __getitem__(self, number: Any) -> Any:
-        return self.to_picture(self.seek(number))
+        return replace(modes.to_picture(self.seek(number)), metadata=self.metadata)
 
     def seek(self, number: int) -> Image.Image:
         try:
@@ -43,11 +43,9 @@ class _Frames(Sequence[Picture]):
         return self.image
 
 
-def read_animation(
-    image: Image.Image, metadata: Metadata, to_picture: Callable[[Image.Image], Picture]
-) -> Stack:
+def read_animation(image: Image.Image, metadata: Metadata) -> Stack:
     """All the frames as they are shown. The image is left at whichever frame was last read."""
-    frames = _Frames(image, lambda frame: replace(to_picture(frame), metadata=metadata))
+    frames = _Frames(image, metadata)
     limits.FRAMES.check(len(frames))
     loop = frames.seek(0).info.get("loop")
     durations = [frames.seek(number).info.get("duration") for number in range(len(frames))]

@@ -1,8 +1,6 @@
 """From a TIFF file to a stack: its stored samples, and the tags of every page."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -12,10 +10,11 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from tcodec.container import limits
 from tcodec.container.mode import Mode
-from tcodec.errors import TcodecError, UnsupportedImageError
+from tcodec.errors import UnsupportedImageError
 from tcodec.image.stack import Reader, Series, Stack, read_in_units
 from tcodec.imagefiles import ifd, tiff_tags
 from tcodec.imagefiles.ifd import Directory, Tag
+from tcodec.imagefiles.modes import reading
 from tcodec.imagefiles.source_file import Omission, Part, counted
 from tcodec.imagefiles.stacks import descriptions, npy, tiff_pages
 from tcodec.imagefiles.stacks.tiff_pages import Pages
@@ -39,7 +38,7 @@ class _Array(NamedTuple):
 
 
 def read_tiff(file: tifffile.TiffFile, left_out: list[Omission]) -> Stack:
-    with _reading():
+    with reading():
         layouts = _survey(file, left_out)
         kind = file.series[0].kind
         arrays = None if kind in _PLAIN else _stated_arrays(file, layouts)
@@ -51,20 +50,6 @@ def read_tiff(file: tifffile.TiffFile, left_out: list[Omission]) -> Stack:
             arrays = _merged(arrays, layouts, "R" if kind == "ome" else "I")
         tags = _TagReader(file, left_out)
         return Stack(tuple(_series(file, array, tags, foreign) for array in arrays))
-
-
-@contextmanager
-def _reading() -> Iterator[None]:
-    try:
-        yield
-    except (TcodecError, MemoryError):
-        raise
-    except Exception as error:  # tifffile and its codecs raise many kinds
-        if isinstance(error, OSError) and error.errno:
-            raise
-        raise UnsupportedImageError(
-            f"The TIFF file cannot be read ({error}). Restore it from a copy, or convert it."
-        ) from error
 
 
 def _page(file: tifffile.TiffFile, position: int) -> Any:
@@ -225,7 +210,7 @@ def _page_reader(file: tifffile.TiffFile, pages: list[int], size: int, dtype: np
 
     def read(start: int, stop: int) -> np.ndarray:
         samples = np.empty(stop - start, dtype)
-        with _reading():
+        with reading():
             for number in range(start // size, math.ceil(stop / size)):
                 low, high = max(start, number * size), min(stop, (number + 1) * size)
                 page = _page(file, pages[number])
