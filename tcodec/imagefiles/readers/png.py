@@ -11,6 +11,7 @@ from PIL.PngImagePlugin import putchunk
 from tcodec.container import limits
 from tcodec.container.metadata import EXIF_PREFIX, Metadata, Text
 from tcodec.errors import UnsupportedImageError
+from tcodec.image.layout import Box
 from tcodec.imagefiles import photoshop, xmp
 from tcodec.imagefiles.modes import check_size
 from tcodec.imagefiles.readers.survey import (
@@ -22,6 +23,8 @@ from tcodec.imagefiles.readers.survey import (
     through_pillow,
 )
 from tcodec.imagefiles.source_file import Part, SourceFile
+from tcodec.imagefiles.stacks import apng
+from tcodec.imagefiles.stacks.animations import read_animation
 from tcodec.imagefiles.tags import checked_numbers, with_exif_prefix
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
@@ -31,6 +34,8 @@ SCALE = 100_000
 METRES_IN_AN_INCH = 0.0254
 _GREY, _RGB, _PALETTE, _GREY_ALPHA, _RGBA = 0, 2, 3, 4, 6
 _SAMPLE_CHUNKS = (b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"IEND", b"acTL", b"fcTL", b"fdAT")
+# Pillow does not check the first two, and may decode damaged data. We rewrite the others.
+_CHECKED_HERE = (b"IDAT", b"fdAT", b"fcTL", b"tRNS")
 # Apple's index into the compressed samples, which says nothing about the picture.
 _LAYOUT_CHUNKS = (b"iDOT",)
 # These describe the bytes of one file, and would be wrong in another.
@@ -63,7 +68,7 @@ def survey(stream: IO[bytes]) -> Survey:
             palette = read_exactly(stream, size)
             if header.colour_type != _PALETTE:
                 found.add("png_chunks", (kind, palette))  # a suggestion for poor displays
-        elif kind == b"tRNS" and header.colour_type == _GREY and 1 < header.bits < 8:
+        elif kind == b"tRNS" and _scales_grey(header):
             found.misread = "scales the samples, but not the transparent value"
         elif kind in _NOT_COPIED:
             found.omit(Part.METADATA, _NOT_COPIED[kind], size)
@@ -75,6 +80,8 @@ def survey(stream: IO[bytes]) -> Survey:
                 room -= _take_chunk(found, kind, _for_any_mode(kind, data, header, palette), room)
             except (ValueError, IndexError, struct.error, zlib.error) as error:
                 found.omit(Part.METADATA, f"the chunk {kind.decode()} ({error})")
+    if _controls_to_draw(stream, header):
+        found.misread = "may blend transparent frames wrongly"
     _take_raw_profiles(found)
     if any(kind == b"sRGB" for kind, _ in found.fields.get("png_chunks", ())):
         found.fields["gamma"] = found.fields["chromaticity"] = None  # it overrides them
@@ -87,17 +94,22 @@ def read(stream: IO[bytes]) -> SourceFile:
     header = _header(stream)
     check_size(header.width, header.height)
     found = survey(stream)
+    controls = _controls_to_draw(stream, header)
     chunks = [chunk for chunk in _chunks(stream) if chunk.kind in _SAMPLE_CHUNKS]
     # The decoders get no metadata, so that none of it can stop them.
     bare = io.BytesIO()
     bare.write(SIGNATURE)
     for kind, start, size in chunks:
         stream.seek(start - 8)
-        if kind != b"IEND":
-            bare.write(chunk := stream.read(size + 12))
-            # Pillow does not check this one, and may decode damaged data without an error.
-            if kind == b"IDAT" and zlib.crc32(chunk[4:-4]).to_bytes(4) != chunk[-4:]:
-                found.omit(Part.UNKNOWN, "whatever damage has changed (a checksum is wrong)")
+        chunk = stream.read(size + 12)
+        if kind in _CHECKED_HERE and zlib.crc32(chunk[4:-4]).to_bytes(4) != chunk[-4:]:
+            found.omit(Part.UNKNOWN, "whatever damage has changed (a checksum is wrong)")
+        if kind == b"fcTL" and controls:
+            putchunk(bare, kind, apng.replacing(chunk[8:]))
+        elif kind == b"tRNS" and _scales_grey(header):
+            putchunk(bare, kind, _scaled_key(chunk[8:10], header))
+        elif kind != b"IEND":
+            bare.write(chunk)
     putchunk(bare, b"IEND")
     if header.bits == 16 and header.colour_type != _GREY:
         import imagecodecs
@@ -111,12 +123,11 @@ def read(stream: IO[bytes]) -> SourceFile:
             samples = imagecodecs.png_decode(bare.getvalue())
         return found.source(from_samples(samples, found), "PNG")
     image = open_with_pillow(bare)
-    key, peak = image.info.get("transparency"), 2**header.bits - 1
-    if found.misread and isinstance(key, int) and key <= peak:
-        image.info["transparency"] = key * 255 // peak
     if not getattr(image, "is_animated", False):
         image.load()
         bare.close()  # frees the copy
+    elif controls:
+        return found.source(read_animation(image, found.metadata(), controls=controls), "PNG")
     return through_pillow(image, found)
 
 
@@ -153,6 +164,31 @@ def _chunks(stream: IO[bytes]) -> Iterator[_Chunk]:
             return
         yield _Chunk(kind, offset + 8, size)
         offset += size + 12
+
+
+def _scales_grey(header: _Header) -> bool:
+    return header.colour_type == _GREY and 1 < header.bits < 8
+
+
+def _scaled_key(data: bytes, header: _Header) -> bytes:
+    key, peak = int.from_bytes(data), 2**header.bits - 1
+    return (key * 255 // peak if key <= peak else key).to_bytes(2)
+
+
+def _controls_to_draw(stream: IO[bytes], header: _Header) -> list[apng.Control]:
+    """Those of the frames of an animation that Pillow may draw wrongly; else none."""
+    controls: list[apng.Control] = []
+    keyed = False
+    for kind, _, _ in _chunks(stream):
+        keyed |= kind == b"tRNS"
+        if kind == b"fcTL" and len(contents := stream.read(26)) == 26:
+            controls.append(apng.Control.of(contents))
+        elif kind == b"IDAT" and not controls:  # the picture for viewers that cannot animate
+            controls.append(apng.Control(Box(0, 0, *header[:2]), apng.CLEAR, False))
+    has_alpha = keyed or header.colour_type in (_GREY_ALPHA, _RGBA)
+    blends = has_alpha and any(control.over for control in controls[1:])
+    clears = keyed and any(control.disposal != apng.KEEP for control in controls[:-1])
+    return controls if blends or clears else []
 
 
 def _take_chunk(found: Survey, kind: bytes, data: bytes, room: int) -> int:

@@ -13,6 +13,7 @@ from tcodec.image.frames import stack_of_pictures
 from tcodec.image.picture import Picture
 from tcodec.image.stack import Stack
 from tcodec.imagefiles import modes
+from tcodec.imagefiles.stacks import apng
 
 SUFFIXES = {".png": "PNG", ".apng": "PNG", ".webp": "WEBP", ".avif": "AVIF", ".gif": "GIF"}
 
@@ -43,12 +44,18 @@ class _Frames(Sequence[Picture]):
         return self.image
 
 
-def read_animation(image: Image.Image, metadata: Metadata) -> Stack:
-    """All the frames as they are shown. The image is left at whichever frame was last read."""
+def read_animation(
+    image: Image.Image, metadata: Metadata, controls: Sequence[apng.Control] = ()
+) -> Stack:
+    """All the frames as they are shown. The image is left at whichever frame was last read.
+
+    With `controls`, the image is an APNG whose frames are still to be drawn by them.
+    """
     frames = _Frames(image, metadata)
     limits.FRAMES.check(len(frames))
     loop = frames.seek(0).info.get("loop")
     durations = [frames.seek(number).info.get("duration") for number in range(len(frames))]
     if image.format not in SUFFIXES.values() and all(d is None for d in durations):
         return stack_of_pictures(frames)
-    return stack_of_pictures(frames, [duration or 0 for duration in durations], loop)
+    shown = apng.Drawn(frames, controls) if controls else frames
+    return stack_of_pictures(shown, [duration or 0 for duration in durations], loop)

@@ -1,4 +1,5 @@
 import io
+import zlib
 
 import numpy as np
 import pytest
@@ -82,3 +83,45 @@ def test_gif_is_refused_for_frames_that_it_would_change(photograph):
     first.save(stream, "TPD", save_all=True, append_images=[second], duration=50, lossless=True)
     with pytest.raises(errors.UnsupportedImageError, match="256 colours"):
         decoded(stream.getvalue(), ".gif")
+
+
+def apng(frames, **options):
+    stream = io.BytesIO()
+    frames[0].save(stream, "PNG", save_all=True, append_images=frames[1:], duration=50, **options)
+    return stream.getvalue()
+
+
+@pytest.mark.parametrize("disposal", [0, 1, 2])
+@pytest.mark.parametrize("mode", ["RGBA", "LA"])
+def test_translucent_frames_of_an_apng_are_laid_over_those_before(mode, disposal):
+    layers = np.random.default_rng(0).integers(1, 256, (3, 6, 8, 4), np.uint8)
+    layers[0, :3, :, 3] = 255
+    first, second, third = (Image.fromarray(layer).convert(mode) for layer in layers)
+    file = apng([first, second, third], blend=1, disposal=[0, disposal, 0])
+    first, second, third = (frame.convert("RGBA") for frame in (first, second, third))
+    middle = Image.alpha_composite(first, second)
+    ground = [middle, Image.new("RGBA", first.size), first][disposal]
+    expected = [f.convert(mode) for f in (first, middle, Image.alpha_composite(ground, third))]
+    for data in encoded(file), tcodec.encode(Image.open(io.BytesIO(file)), lossless=True):
+        assert np.abs(tcodec.decode(data) - np.array(expected, int)).max() <= 1
+
+
+def test_a_cleared_apng_of_indices_is_clear_whatever_its_first_colour():
+    first, second = Image.new("P", (4, 4), 0), Image.new("P", (4, 4), 1)
+    second.putpixel((0, 0), 2)
+    for frame in first, second:
+        frame.putpalette([255, 0, 0, 0, 0, 0, 0, 0, 255])
+    file = bytearray(apng([first, second], transparency=1, blend=1))
+    at = file.index(b"fcTL")
+    file[at + 28] = 1  # Pillow cannot write this disposal for indices
+    file[at + 30 : at + 34] = zlib.crc32(file[at : at + 30]).to_bytes(4)
+    frames = tcodec.decode(encoded(bytes(file)))
+    assert frames[1, 0, 0].tolist() == [0, 0, 255, 255]
+    assert not frames[1, 1:, :, 3].any()
+
+
+def test_damage_to_a_later_frame_of_an_apng_is_named():
+    file = bytearray(animation("PNG"))
+    file[file.index(b"IEND") - 5] ^= 1
+    with pytest.warns(errors.LossWarning, match="checksum"):
+        encoded(bytes(file))
