@@ -60,10 +60,13 @@ def load(image: Image.Image) -> None:
 
 
 def seek(image: Image.Image, frame: int) -> None:
-    """`image.seek(frame)`. Pillow can rewind an APNG only from its last frame."""
+    """`image.seek(frame)`. Pillow rewinds an APNG only from its end, and forgets its palette."""
     if image.format == "PNG" and frame < image.tell():
         image.seek(getattr(image, "n_frames", 1) - 1)
         image.load()
+        image.seek(0)
+        if image.palette:
+            image.palette.dirty = 1
     image.seek(frame)
 
 

@@ -125,3 +125,11 @@ def test_damage_to_a_later_frame_of_an_apng_is_named():
     file[file.index(b"IEND") - 5] ^= 1
     with pytest.warns(errors.LossWarning, match="checksum"):
         encoded(bytes(file))
+
+
+@pytest.mark.parametrize("mode", ["1", "L", "LA", "P", "RGB", "RGBA", "I;16"])
+def test_an_apng_of_any_mode_keeps_its_colours(mode, photograph):
+    frames = [Image.fromarray(photograph[:8, :12]).convert(mode)]
+    frames.append(frames[0].transpose(Image.Transpose.FLIP_LEFT_RIGHT))
+    expected = [frame.convert("RGB") if mode == "P" else frame for frame in frames]
+    assert np.array_equal(tcodec.decode(encoded(apng(frames))), expected)
