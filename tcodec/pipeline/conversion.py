@@ -94,7 +94,7 @@ def default_suffix(source: stacks.Data, options: DecodeOptions | None = None) ->
     stack = stacks.open_stack(source)
     first = stack.series[0]
     one_size = stack.shape is not None or (options is not None and options.index is not None)
-    if stack.durations and one_size and first.mode is not None and not first.mode.deep_colour:
+    if stack.durations and one_size and first.mode is not None and first.mode.bits == 8:
         return outputs.default_suffix(first.mode)
     described = first.axes or first.tiff_pages or first.metadata.present()
     return ".tif" if described and first.size and len(first.shape) > 1 else _NPY

@@ -18,6 +18,7 @@ from tcodec.imagefiles.pillow_images import to_pillow
 from tcodec.imagefiles.stacks.animations import SUFFIXES
 from tcodec.imagefiles.writers import png
 
+# Pillow compares 16-bit frames by 8 bits, and so would join frames that differ.
 _MODES = (Mode.GREY, Mode.GREY_ALPHA, Mode.RGB, Mode.RGBA)
 _GIF_COLOURS = 256
 
@@ -40,7 +41,7 @@ def to_animation(stack: Stack, suffix: str, quality: float | None, lost: list[st
     described = adapted(0, lost)
     mode, metadata = described.mode, described.metadata
     pictures = (replace(adapted(n, []), metadata=Metadata()) for n in range(stack.frame_count))
-    if stack.shape is None or not (mode in _MODES or (mode, name) == (Mode.GREY_16, "PNG")):
+    if stack.shape is None or mode not in _MODES:
         raise UnsupportedImageError(f"{name} cannot hold these frames. Write a .tif file.")
     settings: dict[str, Any] = {
         "PNG": {},

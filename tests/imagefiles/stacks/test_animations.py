@@ -133,3 +133,12 @@ def test_an_apng_of_any_mode_keeps_its_colours(mode, photograph):
     frames.append(frames[0].transpose(Image.Transpose.FLIP_LEFT_RIGHT))
     expected = [frame.convert("RGB") if mode == "P" else frame for frame in frames]
     assert np.array_equal(tcodec.decode(encoded(apng(frames))), expected)
+
+
+def test_an_animation_of_16_bits_is_written_as_tiff():
+    first, second = (Image.new("I;16", (4, 4), level) for level in (1000, 2000))
+    stream = io.BytesIO()
+    first.save(stream, "TPD", save_all=True, append_images=[second], duration=50, lossless=True)
+    assert default_suffix(stream.getvalue()) == ".tif"
+    with pytest.raises(errors.UnsupportedImageError, match="tif"):
+        decoded(stream.getvalue(), ".png")
