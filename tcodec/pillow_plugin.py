@@ -1,6 +1,9 @@
 """Format TPD for Pillow. Importing this module registers it."""
 
+import io
+import os
 import warnings
+from contextlib import suppress
 from typing import IO, Any
 
 from PIL import Image, ImageFile, ImagePalette
@@ -79,6 +82,15 @@ class TpdImageFile(ImageFile.ImageFile):
             super().thumbnail(size, resample, reducing_gap)
         finally:
             self._thumbnail_room = 0
+
+    def save(self, fp: Any, format: str | None = None, **params: Any) -> None:
+        # Pillow empties the target first. If that is this file, the other frames would be gone.
+        with suppress(TypeError, OSError):  # either is no path of a file
+            if self.is_animated and os.path.samefile(fp, self.filename):
+                file, self.fp = self._file(), io.BytesIO(self._read())
+                self._fp, self.stack = self.fp, stacks.open_stack(self.fp)
+                file.close()
+        super().save(fp, format, **params)
 
     def draft(
         self, mode: str | None, size: tuple[int, int] | None

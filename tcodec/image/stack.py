@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import accumulate
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -209,7 +209,9 @@ class Stack:
         counts = (series.frame_count for series in self.series)
         object.__setattr__(self, "_frame_starts", [0, *accumulate(counts)])
         if self.durations is not None:
-            valid = all(0 <= duration <= _LONGEST_DURATION for duration in self.durations)
+            valid = all(
+                isinstance(d, Real) and 0 <= float(d) <= _LONGEST_DURATION for d in self.durations
+            )
             if not valid or len(self.durations) != self.frame_count:
                 raise OptionError(
                     f"Give a duration of 0 ms or more for each of the {self.frame_count} frames."

@@ -53,7 +53,7 @@ def _with_exif_edits(metadata: Metadata, image: Image.Image) -> Metadata:
     """EXIF stays byte for byte, unless the object that `getexif` returned has been changed."""
     block = _exif(image.info.get("exif"))
     if not block and image.format == "TIFF":
-        return _with_new_exif(metadata, descriptive_exif(image))
+        return _with_new_exif(metadata, _rewritten_exif(image, (*DESCRIPTIVE_TAGS, *_GROUPS)))
     if not block and "Raw profile type exif" in image.info:
         return _with_new_exif(metadata, _rewritten_exif(image))
     tags = getattr(image, "_exif", None)  # None until `getexif` is called
@@ -158,11 +158,6 @@ def _was_loaded_with(tags: Image.Exif, group: int) -> bool:
     if block is None:
         return hasattr(tags, "fp")  # read from a TIFF file
     return group in pillow_exif(Metadata(exif=block))
-
-
-def descriptive_exif(image: Image.Image) -> bytes | None:
-    """A TIFF image's tags that other formats hold as EXIF, as `getexif` has them now."""
-    return _rewritten_exif(image, (*DESCRIPTIVE_TAGS, *_GROUPS))
 
 
 def _rewritten_exif(image: Image.Image, only: Collection[int] | None = None) -> bytes | None:

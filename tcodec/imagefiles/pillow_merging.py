@@ -4,21 +4,24 @@ What Pillow never reported comes from the file. What it did report, and the call
 changed or removed, stays so.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from PIL import Image
 
-from tcodec.container.metadata import EXIF_PREFIX, Metadata, Text
+from tcodec.container.metadata import Metadata, Text
 from tcodec.imagefiles import ifd, tiff_tags
+from tcodec.imagefiles.ifd import Directory, Tag
 from tcodec.imagefiles.pillow_images import to_info
 from tcodec.imagefiles.pillow_info import (
-    descriptive_exif,
     has_position,
+    read_metadata,
     without_position,
 )
 from tcodec.imagefiles.readers.survey import Survey
+from tcodec.imagefiles.tags import with_exif_prefix
 
 _ALWAYS_IN_INFO = ("icc_profile", "exif", "xmp", "dpi", "gamma", "chromaticity", "aspect")
 # The formats for which `info` has the key "comment", and those for which it has "photoshop".
@@ -59,23 +62,40 @@ def with_file_metadata(own: Metadata, image: Image.Image, found: Survey) -> Meta
     return _private(merged, file)
 
 
-def with_tiff_edits(file: Metadata, image: Image.Image, unedited: Image.Image) -> Metadata:
-    """The metadata of a TIFF file that we read ourselves, with the caller's changes to its tags."""
+def edits_of(
+    image: Image.Image, unedited: Image.Image, found: Survey
+) -> Callable[[Metadata], Metadata]:
+    """A function that makes the caller's changes in metadata that we have read ourselves."""
+    before = after = Metadata()
     with suppress(AssertionError):  # Pillow's way to say that the file is closed
-        before, after = (
-            tiff_tags.exif_tags(Metadata(exif=descriptive_exif(which)))
-            for which in (unedited, image)
-        )
-        # Pillow removes the orientation when it loads an image.
-        codes = (before.keys() | after.keys()) - {tiff_tags.ORIENTATION}
-        if changed := {code for code in codes if before.get(code) != after.get(code)}:
-            tags = {
-                code: tag for code, tag in tiff_tags.exif_tags(file).items() if code not in changed
-            }
-            tags |= {code: after[code] for code in changed & after.keys()}
-            exif = EXIF_PREFIX + ifd.to_block(tags, tiff_tags.byte_order(file)) if tags else None
-            return _private(replace(file, exif=exif), file)
-    return file
+        before, after = (with_file_metadata(read_metadata(i), i, found) for i in (unedited, image))
+    fields = {name: value for name, value in vars(after).items() if value != vars(before)[name]}
+    # Pillow reports only some of a TIFF file's tags, and only one page's, so they change singly.
+    described = _tag_edits(tiff_tags.exif_tags(before), tiff_tags.exif_tags(after))
+    others = _tag_edits(tiff_tags.kept_tags(before), tiff_tags.kept_tags(after))
+
+    def edit(file: Metadata) -> Metadata:
+        blocks: dict[str, Any] = {}
+        order = tiff_tags.byte_order(file)
+        if "exif" in fields and (image.format == "TIFF" or file.exif != before.exif):
+            blocks["exif"] = with_exif_prefix(_edited(tiff_tags.exif_tags(file), described, order))
+        if "tiff_tags" in fields:
+            blocks["tiff_tags"] = _edited(tiff_tags.kept_tags(file), others, order)
+        return _private(replace(file, **fields | blocks), file)
+
+    return edit
+
+
+def _tag_edits(before: Directory, after: Directory) -> dict[int, Tag | Directory | None]:
+    """The new value of each tag that has changed; None for one that is gone."""
+    # Pillow removes the orientation when it loads an image.
+    codes = (before.keys() | after.keys()) - {tiff_tags.ORIENTATION}
+    return {code: after.get(code) for code in codes if before.get(code) != after.get(code)}
+
+
+def _edited(tags: Directory, edits: dict[int, Tag | Directory | None], order: str) -> bytes | None:
+    kept = {code: tag for code, tag in {**tags, **edits}.items() if tag is not None}
+    return ifd.to_block(kept, order) if kept else None
 
 
 def _private(metadata: Metadata, file: Metadata) -> Metadata:

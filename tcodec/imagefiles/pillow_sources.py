@@ -10,7 +10,6 @@ import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
-from functools import partial
 from typing import IO, Any
 
 import numpy as np
@@ -22,9 +21,10 @@ from tcodec.image.stack import Stack
 from tcodec.imagefiles import ifd, readers, tiff_tags
 from tcodec.imagefiles.modes import check_size, load, reading, seek, to_picture
 from tcodec.imagefiles.pillow_info import read_metadata
-from tcodec.imagefiles.pillow_merging import with_file_metadata, with_tiff_edits
+from tcodec.imagefiles.pillow_merging import edits_of, with_file_metadata
 from tcodec.imagefiles.readers.survey import Survey, count_frames, refuse_cut_samples
 from tcodec.imagefiles.source_file import Part, SourceFile, counted, open_file
+from tcodec.imagefiles.stacks import tiff_pages
 from tcodec.imagefiles.stacks.animations import read_animation
 from tcodec.imagefiles.tags import fitted
 
@@ -53,25 +53,17 @@ def read_pillow(image: Image.Image, every_frame: bool = True, as_shown: bool = F
         found = _survey(image, stream)
         refuse_cut_samples(image, found, _ALL_THE_BITS)
         frames = _count_frames(image, found, stream)
-        # Pillow knows nothing of a TIFF stack's axes or calibration.
-        as_stack = frames > 1 and every_frame and image.format == "TIFF"
-        misread = (every_frame or frames == 1) and _misreading(image, found)
-        if stream and not as_shown and (as_stack or misread) and _is_unchanged(image, stream):
-            return _reread(image, stream)
-    if frames > 1 and every_frame and (stack := getattr(image, "stack", None)):
-        return SourceFile(stack, "TPD")
-    if frames > 1 and every_frame:
-        metadata = with_file_metadata(read_metadata(image), image, found)
-        with reading():
-            seek(image, 0)
-        animation = read_animation(image, metadata)
-        return SourceFile(animation, image.format, tuple(found.left_out))
-    if frames > 1 and _frame_of(image) == 0:
-        others = counted(frames - 1, "further frame")
-        found.omit(Part.IMAGE, f"{others}, which save_all=True would save")
+        several = frames > 1 and every_frame
+        # Pillow knows nothing of a stack's axes, or of the metadata of frames that it is not at.
+        better = several or (frames == 1 and _misreading(image, found))
+        if stream and better and not as_shown and _is_unchanged(image, stream):
+            return _reread(image, stream, found)
     if how := _misreading(image, found):
         found.omit(Part.UNKNOWN, f"the file's own samples (Pillow {how})")
-    content = _current_frame(image, found)
+    if frames > 1 and not every_frame and _frame_of(image) == 0:
+        others = counted(frames - 1, "further frame")
+        found.omit(Part.IMAGE, f"{others}, which save_all=True would save")
+    content = _all_frames(image, found) if several else _current_frame(image, found)
     return SourceFile(content, image.format, tuple(dict.fromkeys(found.left_out)))
 
 
@@ -96,6 +88,15 @@ def _current_frame(image: Image.Image, found: Survey) -> Picture | Stack:
     metadata = fitted(with_file_metadata(picture.metadata, image, found), picture.mode)
     expendable = frozenset(found.expendable - image.info.keys())
     return replace(picture, metadata=metadata, expendable=expendable)
+
+
+def _all_frames(image: Image.Image, found: Survey) -> Stack:
+    """As Pillow reads them. Seeking undoes a change to the current frame, so that is held."""
+    held = {_frame_of(image): to_picture(image)}
+    metadata = with_file_metadata(read_metadata(image), image, found)
+    if image.format in ("TIFF", "TPD"):
+        found.omit(Part.METADATA, "any axes, and any tags in which the other pages differ")
+    return read_animation(image, metadata, held)
 
 
 @contextmanager
@@ -189,30 +190,50 @@ def _is_unchanged(image: Image.Image, stream: IO[bytes]) -> bool:
     if not _is_loaded(image) or (getattr(image, "map", None) and image.readonly):
         return not getattr(image, "_reduce", 0)  # JPEG 2000's request for a smaller picture
     with suppress(TcodecError), reading(), warnings.catch_warnings(action="ignore"):
-        again = Image.open(stream)
-        again.seek(_frame_of(image))
-        load(again)
-        same_form = (again.mode, again.size) == (image.mode, image.size)
-        return same_form and again.tobytes() == image.tobytes()
+        return _look(_opened_again(image, stream)) == _look(image)
     return False
 
 
-def _reread(image: Image.Image, stream: IO[bytes]) -> SourceFile:
-    """The file by our own reader. A stack reads on demand, so it gets a stream of its own."""
+def _look(image: Image.Image) -> tuple[Any, ...]:
+    samples = image.tobytes()
+    palette = image.palette.getdata() if image.mode == "P" and image.palette else None
+    return image.mode, image.size, samples, palette
+
+
+def _reread(image: Image.Image, stream: IO[bytes], found: Survey) -> SourceFile:
+    """The file by our own reader, with the caller's changes to its metadata."""
+    with reading(), warnings.catch_warnings(action="ignore"):
+        unedited = _opened_again(image, stream)
+        edit = edits_of(image, unedited, found)
+    own = _own_stream(image, stream)
+    if image.format == "TPD":
+        source = SourceFile(vars(Image.open(own))["stack"], "TPD")
+    else:
+        source = readers.read(own)
+    if isinstance(content := source.content, Picture):
+        return replace(source, content=replace(content, metadata=edit(content.metadata)))
+    series = tuple(tiff_pages.retagged(each, edit(each.metadata)) for each in content.series)
+    loop = image.info.get("loop")
+    loop = content.loop if loop == unedited.info.get("loop") else loop
+    return replace(source, content=replace(content, series=series, loop=loop))
+
+
+def _opened_again(image: Image.Image, stream: IO[bytes]) -> Image.Image:
+    """At the image's frame, and loaded if it is."""
+    again = Image.open(stream)
+    again.seek(_frame_of(image))
+    if _is_loaded(image):
+        again.load()
+    return again
+
+
+def _own_stream(image: Image.Image, stream: IO[bytes]) -> IO[bytes]:
+    """A stack reads on demand, and so needs a stream that stays open."""
     name = getattr(image, "filename", "")
     stream.seek(0)
     same_file = (
         isinstance(stream, io.BufferedReader)
         and os.path.isfile(name)
-        and (os.path.samestat(os.fstat(stream.fileno()), os.stat(name)))
+        and os.path.samestat(os.fstat(stream.fileno()), os.stat(name))
     )
-    source = readers.read(open_file(name) if same_file else io.BytesIO(stream.read()))
-    if image.format != "TIFF" or _frame_of(image) != 0:
-        return source
-    with reading():
-        edit = partial(with_tiff_edits, image=image, unedited=Image.open(stream))
-    if isinstance(content := source.content, Picture):
-        return replace(source, content=replace(content, metadata=edit(content.metadata)))
-    first, *others = content.series
-    series = (replace(first, metadata=edit(first.metadata)), *others)
-    return replace(source, content=replace(content, series=series))
+    return open_file(name) if same_file else io.BytesIO(stream.read())

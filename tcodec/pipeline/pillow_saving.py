@@ -1,7 +1,7 @@
 """`Image.save` for the format TPD: its arguments, and its frames."""
 
 import io
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sized
 from contextlib import ExitStack
 from dataclasses import fields, replace
 from numbers import Real
@@ -19,7 +19,8 @@ from tcodec.image.stack import Stack
 from tcodec.imagefiles.pillow_info import overridden
 from tcodec.imagefiles.pillow_sources import read_pillow, returning_to_its_frame
 from tcodec.imagefiles.readers import png
-from tcodec.imagefiles.source_file import SourceFile
+from tcodec.imagefiles.source_file import Omission, Part, SourceFile
+from tcodec.imagefiles.stacks.tiff_pages import retagged
 from tcodec.pipeline.conversion import as_stack, write_content
 from tcodec.pipeline.embedding import warn_of_embedding
 from tcodec.pipeline.options import EncodeOptions
@@ -32,6 +33,8 @@ def save(image: Image.Image, stream: IO[bytes], every_frame: bool) -> None:
     options = EncodeOptions(**{name: given[name] for name in names if given.get(name) is not None})
     warn_of_embedding(options)
     images = [image, *(given.get("append_images") or ())] if every_frame else [image]
+    if not all(isinstance(each, Image.Image) for each in images):
+        raise OptionError("append_images holds something that is no PIL image. Give only those.")
     with ExitStack() as stack:
         sources = [
             _read(stack.enter_context(returning_to_its_frame(i)), given, every_frame)
@@ -40,8 +43,10 @@ def save(image: Image.Image, stream: IO[bytes], every_frame: bool) -> None:
         content = sources[0].content if len(sources) == 1 else _joined(sources, images)
         out = io.BytesIO()  # so that a failure leaves the caller's stream empty
         write_content(_with_arguments(content, given), out, options)
-    left_out = tuple(omission for source in sources for omission in source.left_out)
-    replace(sources[0], left_out=left_out).warn(strip=options.strip)
+    left_out = [omission for source in sources for omission in source.left_out]
+    if len(sources) > 1:
+        left_out += _lost_by_joining(sources, options.exact and "duration" not in given)
+    replace(sources[0], left_out=tuple(left_out)).warn(strip=options.strip)
     stream.write(out.getvalue())
 
 
@@ -88,15 +93,24 @@ def _joined(sources: list[SourceFile], images: list[Image.Image]) -> Stack:
     return stack_of_pictures(pictures, timing, loop)
 
 
+def _lost_by_joining(sources: list[SourceFile], indices_count: bool) -> Iterator[Omission]:
+    for content in (source.content for source in sources):
+        parts = [content] if isinstance(content, Picture) else content.series
+        if indices_count and any(part.palette is not None for part in parts):
+            yield Omission(Part.IMAGE, "the indices of mode P, whose colours are looked up")
+        if isinstance(content, Stack) and any(series.tiff_pages for series in content.series):
+            yield Omission(Part.METADATA, "any tags in which the pages of a TIFF file differ")
+
+
 def _with_arguments(content: Picture | Stack, given: Mapping[str, Any]) -> Picture | Stack:
     if isinstance(content, Picture):
         return replace(content, metadata=_metadata(content.metadata, content.mode, given))
-    series = tuple(
-        replace(s, metadata=_metadata(s.metadata, s.mode, given)) for s in content.series
-    )
+    series = tuple(retagged(s, _metadata(s.metadata, s.mode, given)) for s in content.series)
     durations, loop = given.get("duration", content.durations), given.get("loop", content.loop)
     if isinstance(durations, Real):
         durations = [durations] * content.frame_count
+    elif not isinstance(durations, Sized | None):
+        raise OptionError(f"duration is {durations!r}. Give milliseconds, or a list of them.")
     return Stack(series, durations, loop)
 
 

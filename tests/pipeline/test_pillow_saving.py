@@ -1,12 +1,16 @@
 import io
 import warnings
+import zlib
 
 import numpy as np
 import pytest
+import tifffile
 from PIL import Image, ImageSequence, PngImagePlugin
 
 import tcodec
 from tcodec.errors import LossWarning, OptionError, UnsupportedImageError
+from tcodec.pipeline.conversion import decode_file
+from tcodec.pipeline.options import DecodeOptions
 
 MAKE, COPYRIGHT, EXIF, GPS = 0x010F, 0x8298, 0x8769, 0x8825
 XMP = b'<d exif:GPSLatitude="51,30N" dc:title="t"><exif:GPSLongitude>0,7W</exif:GPSLongitude></d>'
@@ -166,3 +170,85 @@ def test_changes_to_one_frame_of_many_are_saved(frames, name):
     expected = source.tobytes()
     back = saved(source)
     assert (back.tobytes(), dict(back.getexif())) == (expected, {})
+
+
+@pytest.mark.filterwarnings("ignore:Not stored")
+@pytest.mark.parametrize("name", ["GIF", "PNG", "TIFF", "WEBP", "TPD"])
+@pytest.mark.parametrize("number", [0, 1])
+def test_a_changed_frame_is_saved_among_the_others(frames, name, number):
+    source = saved(frames[0], name, save_all=True, append_images=frames[1:], duration=40)
+    expected = [np.asarray(frame.convert("RGB")) for frame in ImageSequence.Iterator(source)]
+    source.seek(number)
+    source.load()
+    source.paste(0, (0, 0, 6, 6))
+    expected[number] = np.asarray(source.convert("RGB"))
+    back = saved(source, save_all=True)
+    assert np.array_equal([f.convert("RGB") for f in ImageSequence.Iterator(back)], expected)
+
+
+@pytest.mark.parametrize("name", ["TIFF", "TPD"])
+@pytest.mark.parametrize("by_argument", [False, True])
+def test_a_deleted_position_is_gone_from_every_page(frames, name, by_argument):
+    source = saved(frames[0], "TIFF", append_images=frames[1:], tiffinfo={GPS: {27: b"Harbour"}})
+    source = saved(source, save_all=True) if name == "TPD" else source
+
+    def positions(**options):
+        stream, tiff = io.BytesIO(), io.BytesIO()
+        source.save(stream, "TPD", save_all=True, lossless=True, **options)
+        decode_file(stream, tiff, DecodeOptions(suffix=".tif"))
+        return tiff.getvalue().count(b"Harbour")
+
+    assert positions() == 3
+    if not by_argument:
+        del source.getexif()[GPS]
+    assert positions(**{"exif": None} if by_argument else {}) == 0
+
+
+def test_text_after_the_last_frame_of_an_apng_is_kept(frames):
+    stream = io.BytesIO()
+    frames[0].save(stream, "PNG", append_images=frames[1:])
+    late = b"tEXtTitle\0Dawn"
+    chunk = (len(late) - 4).to_bytes(4) + late + zlib.crc32(late).to_bytes(4)
+    file = stream.getvalue()[:-12] + chunk + stream.getvalue()[-12:]
+    assert saved(Image.open(io.BytesIO(file)), save_all=True).info["Title"] == "Dawn"
+
+
+def test_changes_to_info_hold_where_the_file_gives_the_samples():
+    stream = io.BytesIO()
+    tifffile.imwrite(stream, np.full((4, 6), -9, np.int8), resolution=(300, 300))
+    source = Image.open(stream)
+    source.info["dpi"] = (77, 77)
+    data = tcodec.encode(source, lossless=True)
+    assert (tcodec.decode(data).max(), tcodec.info(data).metadata.dpi) == (-9, (77, 77))
+
+
+def test_frames_can_be_saved_over_their_own_file(tmp_path, photograph):
+    path, frames = tmp_path / "a.tpd", np.array([np.roll(photograph, 9 * n) for n in range(9)])
+    path.write_bytes(tcodec.encode(frames, lossless=True, effort=1))
+    with Image.open(path) as image:
+        image.save(path, save_all=True, lossless=True, effort=1, comment="Box 12")
+    assert np.array_equal(tcodec.decode(path), frames)
+
+
+def test_pages_of_indices_are_looked_up_with_a_warning(frames):
+    first, second = (frame.quantize(4) for frame in frames[:2])
+    with pytest.warns(LossWarning, match="indices"):
+        assert saved(first, append_images=[second]).mode == "RGB"
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [{"duration": "ab"}, {"duration": [None, 1]}, {"duration": 1j}, {"append_images": [b""]}],
+    ids=str,
+)
+def test_wrong_arguments_for_frames_are_refused(frames, wrong):
+    with pytest.raises(OptionError, match=next(iter(wrong))):
+        saved(frames[0], **{"append_images": frames[1:2]} | wrong)
+
+
+@pytest.mark.parametrize("name", ["GIF", "PNG", "TIFF", "TPD"])
+def test_the_frames_of_a_closed_image_come_from_its_file(tmp_path, frames, name):
+    frames[0].save(tmp_path / "a", name, append_images=frames[1:])
+    with Image.open(tmp_path / "a") as image:
+        pass
+    assert tcodec.info(tcodec.encode(image, lossless=True, effort=1)).frames == 3

@@ -1,6 +1,6 @@
 """Animations and other files of several frames, as Pillow reads them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -19,16 +19,17 @@ SUFFIXES = {".png": "PNG", ".apng": "PNG", ".webp": "WEBP", ".avif": "AVIF", ".g
 
 
 class _Frames(Sequence[Picture]):
-    """The frames of an open image, read when they are asked for."""
+    """The frames of an open image, read when they are asked for, but for those that are `held`."""
 
-    def __init__(self, image: Any, metadata: Metadata) -> None:
-        self.image, self.metadata = image, metadata
+    def __init__(self, image: Any, metadata: Metadata, held: Mapping[int, Picture]) -> None:
+        self.image, self.metadata, self.held = image, metadata, held
 
     def __len__(self) -> int:
         return self.image.n_frames
 
     def __getitem__(self, number: Any) -> Any:
-        return replace(modes.to_picture(self.seek(number)), metadata=self.metadata)
+        picture = self.held.get(number) or modes.to_picture(self.seek(number))
+        return replace(picture, metadata=self.metadata)
 
     def seek(self, number: int) -> Image.Image:
         try:
@@ -45,13 +46,17 @@ class _Frames(Sequence[Picture]):
 
 
 def read_animation(
-    image: Image.Image, metadata: Metadata, controls: Sequence[apng.Control] = ()
+    image: Image.Image,
+    metadata: Metadata,
+    held: Mapping[int, Picture] | None = None,
+    controls: Sequence[apng.Control] = (),
 ) -> Stack:
     """All the frames as they are shown. The image is left at whichever frame was last read.
 
-    With `controls`, the image is an APNG whose frames are still to be drawn by them.
+    `held` pictures stand in for the frames of their numbers. With `controls`, the image is an APNG
+    whose frames are still to be drawn by them.
     """
-    frames = _Frames(image, metadata)
+    frames = _Frames(image, metadata, held or {})
     limits.FRAMES.check(len(frames))
     loop = frames.seek(0).info.get("loop")
     durations = [frames.seek(number).info.get("duration") for number in range(len(frames))]

@@ -8,9 +8,10 @@ import zstandard
 
 from tcodec.container import limits
 from tcodec.container.fields import Fields, damaged, sized
+from tcodec.container.metadata import Metadata
 from tcodec.container.varint import write_varint
 from tcodec.image.stack import Series
-from tcodec.imagefiles import ifd
+from tcodec.imagefiles import ifd, tiff_tags
 from tcodec.imagefiles.ifd import Directory
 from tcodec.imagefiles.tags import stripped
 
@@ -61,6 +62,20 @@ def unpack(packed: bytes | memoryview) -> list[Pages]:
 
 def shape_tags(tags: Directory) -> Directory:
     return {code: tag for code, tag in tags.items() if code in SHAPE_TAGS}
+
+
+def retagged(series: Series, metadata: Metadata) -> Series:
+    """With this metadata. A tag that it changes or removes does so on every page."""
+    if metadata == series.metadata or not series.tiff_pages:
+        return replace(series, metadata=metadata)
+    before, after = map(tiff_tags.to_directory, (series.metadata, metadata))
+    changed = {code for code in before.keys() | after.keys() if before.get(code) != after.get(code)}
+    new = {code: after[code] for code in changed & after.keys()}
+    runs = (
+        run._replace(tags={code: run.tags[code] for code in run.tags.keys() - changed} | new)
+        for run in unpack(series.tiff_pages)
+    )
+    return replace(series, metadata=metadata, tiff_pages=pack(runs))
 
 
 def stripped_series(series: Series) -> Series:
