@@ -142,7 +142,11 @@ class TpdImageFile(ImageFile.ImageFile):
         if self.stack is None:
             return self._shown(decoder.decode_picture(self._read(), reduce=self._reduction))
         self._file()
-        if self.stack.series_of(self._frame).picture_mode:
+        series = self.stack.series_of(self._frame)
+        if series.colours_are_guessed:
+            message = f"Pillow shows these channels as {self.mode}, which they are not."
+            warnings.warn(message, LossWarning, stacklevel=3)
+        if series.picture_mode:
             return self._shown(self.stack.picture(self._frame))
         return pillow_images.wide_image(self.stack.frame(self._frame)[..., 0])
 

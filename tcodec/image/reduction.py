@@ -29,16 +29,17 @@ def _reduced_series(series: Series, factor: int) -> Series:
         raise OptionError(f"An array of shape {series.shape} has no frames. Leave reduce out.")
     height, width, channels = series.frame_shape
     height, width, axis = -(-height // factor), -(-width // factor), series.row_axis
-    shape = (*series.shape[:axis], height, width, *series.shape[axis + 2 :])
     # Indices cannot be averaged, and booleans would lose thin lines.
     looked_up = series.mode in (Mode.BILEVEL, Mode.PALETTE) and series.size > 0
-    small = replace(series, shape=shape, tiff_pages=b"")
+    small = series.resized(height, width)
     if looked_up:
         mode = series.picture(0).continuous().mode
         small = replace(small, dtype=np.dtype("u1"), mode=mode, palette=None, min_is_white=False)
+        small = replace(small, tiff_pages=b"")
         if (channels := mode.channels) > 1:
             axes = small.axes and small.axes[: axis + 2] + "S"
-            small = replace(small, shape=(*shape[: axis + 2], channels), axes=axes)
+            shape = (*small.shape[: axis + 2], channels)
+            small = replace(small, shape=shape, axes=axes, frame_rank=3)
     weighted = small.mode is not None and small.mode.alpha and not series.metadata.premultiplied
 
     def frame(number: int) -> np.ndarray:

@@ -52,6 +52,8 @@ class Series:
     """How a TIFF source laid out and tagged its pages, packed by `imagefiles.stacks`."""
     origin: int = 0
     """For a part of a series, the place of its first sample in the whole."""
+    frame_rank: int | None = None
+    """How many axes a frame has, if it has been resized and so no longer tells by its shape."""
 
     def __post_init__(self) -> None:
         if self.native_dtype not in SAMPLE_TYPES:
@@ -97,6 +99,8 @@ class Series:
     def row_axis(self) -> int:
         """The axis that runs down a frame. The next runs across, and any others are channels."""
         shape = self.shape
+        if self.frame_rank:
+            return len(shape) - self.frame_rank
         for pair in ("YX", "XY"):
             if pair in self.axes:
                 return self.axes.index(pair)
@@ -132,6 +136,11 @@ class Series:
         """The mode in which a frame can be shown; None if no mode holds its samples."""
         return self.mode or _PICTURE_MODES.get((self.frame_shape[2], self.native_dtype))
 
+    @property
+    def colours_are_guessed(self) -> bool:
+        """Whether `picture` takes for colours a TIFF's channels that are none, such as Lab."""
+        return bool(self.tiff_pages) and self.mode is None and self.frame_shape[2] > 1
+
     def picture(self, number: int) -> Picture:
         mode = self.picture_mode
         if mode is None:
@@ -143,7 +152,7 @@ class Series:
         if self.min_is_white:
             grey = pixels[..., :1]
             white = self.metadata.max_value
-            grey = ~grey if white is None or mode is Mode.BILEVEL else white - grey
+            grey = ~grey if white is None or mode is Mode.BILEVEL else white - grey.clip(0, white)
             pixels = np.concatenate([grey, pixels[..., 1:]], axis=2)
         if mode is Mode.BILEVEL:
             pixels = pixels.view(np.uint8)
@@ -165,6 +174,7 @@ class Series:
             axes=self.axes[len(index) :],
             read=lambda start, stop: self.read(first + start, first + stop),
             mode=self.mode if whole_frames else None,
+            frame_rank=self.frame_rank if whole_frames else None,
             origin=self.origin + first,
         )
 
@@ -189,9 +199,12 @@ class Series:
                 at += count
             return rows.reshape(-1)[start - first * kept_row : stop - first * kept_row]
 
-        axis = self.row_axis
-        shape = (*self.shape[:axis], box.height, box.width, *self.shape[axis + 2 :])
-        return replace(self, shape=shape, read=read)
+        return replace(self.resized(box.height, box.width), read=read)
+
+    def resized(self, height: int, width: int) -> "Series":
+        """With frames of this size. The caller gives it a reader of those."""
+        leading, frame = self.shape[: self.row_axis], self.shape[self.row_axis :]
+        return replace(self, shape=(*leading, height, width, *frame[2:]), frame_rank=len(frame))
 
 
 @dataclass(frozen=True, eq=False)

@@ -135,6 +135,27 @@ def turned(tags: Directory, orientation: int) -> Directory:
     return {other.get(code, code): tag for code, tag in tags.items()}
 
 
+def with_larger_pixels(tags: Directory, factor: int) -> Directory:
+    """With the resolution of a picture that is `factor` times smaller."""
+    tags = dict(tags)
+    for code in X_RESOLUTION, Y_RESOLUTION:
+        if len(fraction := ifd.numbers(tags, code)) == 2:
+            pixels, units = fraction
+            fits = units * factor < 2**32
+            smaller = (pixels, units * factor) if fits else (pixels // factor, units)
+            tags[code] = Tag.of(ifd.RATIONAL, *smaller)
+    return tags
+
+
+def with_reduced_calibration(metadata: Metadata, factor: int) -> Metadata:
+    """For a resolution that is no DPI, such as ImageJ's, whose unit stands in the description."""
+    tags = kept_tags(metadata)
+    if metadata.dpi or X_RESOLUTION not in tags:
+        return metadata
+    block = ifd.to_block(with_larger_pixels(tags, factor), byte_order(metadata))
+    return replace(metadata, tiff_tags=block)
+
+
 def has_thumbnail(metadata: Metadata) -> bool:
     """Whether EXIF has a second directory, which `exif_tags` does not read."""
     block = (metadata.exif or b"").removeprefix(EXIF_PREFIX)

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from dataclasses import replace
 from typing import IO, Any, NamedTuple
 
 from tcodec.container.file import read_header
@@ -11,7 +12,7 @@ from tcodec.image.frames import stack_of_picture
 from tcodec.image.picture import Picture
 from tcodec.image.reduction import reduced_stack
 from tcodec.image.stack import Stack
-from tcodec.imagefiles import outputs
+from tcodec.imagefiles import outputs, tiff_tags
 from tcodec.imagefiles.source_file import listed
 from tcodec.imagefiles.stacks import animations, npy
 from tcodec.pipeline import decoder
@@ -75,6 +76,9 @@ def decode_file(source: stacks.Data, target: IO[bytes], options: DecodeOptions) 
         )
     ]
     converted = _converted(pictures[0], 0)
+    if options.reduce > 1:
+        metadata = tiff_tags.with_reduced_calibration(pictures[0].metadata, options.reduce)
+        pictures[0] = replace(pictures[0], metadata=metadata)
     if suffix == _NPY:
         _write_stack(as_stack(pictures.pop()), None, counted, suffix, options)
     else:  # the picture has no name here, so that `to_file` can free it
@@ -141,6 +145,8 @@ def _write_stack(
         write_tiff(stack, target, source, options.reduce)
     elif stack.frame_count == 1:
         target.write(outputs.to_file(stack.picture(0), suffix, quality))
+        if first.colours_are_guessed:
+            lost.append("the meaning of the channels, which are shown as colours")
     else:
         raise UnsupportedImageError(
             f"A {suffix} file cannot hold these {stack.frame_count:,} frames. "

@@ -32,17 +32,21 @@ def shaped(shape: tuple[int, ...], axes: str, text: str = "", **more: Any) -> Di
     return _tag(json.dumps({name: value for name, value in facts.items() if value != ""}))
 
 
-def restated(series: Series, tags: Directory, pages: int, number: int, reduce: int) -> Directory:
+def restated(
+    series: Series, tags: Directory, pages: int, number: int, reduce: int, alone: bool
+) -> Directory:
     """A description of `series`, with the calibration in `tags`, which are of a larger array.
 
     The series has so many `pages`, had this `number` in its source, and is `reduce` times smaller.
+    Unless it is `alone` in its file, it gets no OME-XML, which would hide the other series.
     """
     text, axes = text_of(tags), series.axes
     plain = axes.removesuffix("S").removeprefix("I") == "YX"
+    plain &= all(axis in "YX" or n > 1 for axis, n in zip(axes, series.shape, strict=False))
     if text.startswith("ImageJ=") and re.fullmatch("T?Z?C?YXS?", axes):
         return _tag(_imagej(text, dict(zip(axes, series.shape, strict=True)), pages))
     if text.rstrip().endswith("OME>"):
-        return _ome(text, series, number, reduce)
+        return _ome(text, series, number, reduce, alone)
     if facts := shaped_description(tags):
         kept = {k: v for k, v in facts.items() if k not in ("shape", "axes", "truncated", "text")}
         return shaped(series.shape, axes, **kept)
@@ -57,7 +61,7 @@ def _imagej(text: str, lengths: dict[str, int], pages: int) -> str:
     return "\n".join([version, f"images={pages}", *counts, *hyperstack, *kept, ""])
 
 
-def _ome(text: str, series: Series, number: int, reduce: int) -> Directory:
+def _ome(text: str, series: Series, number: int, reduce: int, alone: bool) -> Directory:
     import tifffile
 
     elements = re.findall(r"<(?:\w+:)?Pixels\b[^>]*>", text) or [""]
@@ -66,7 +70,7 @@ def _ome(text: str, series: Series, number: int, reduce: int) -> Directory:
     for name in ("PhysicalSizeX", "PhysicalSizeY") if reduce > 1 else ():
         with suppress(KeyError, ValueError):
             calibration[name] = str(float(calibration[name]) * reduce)
-    if not re.fullmatch("[TZC]*YXS?", series.axes):
+    if not alone or not re.fullmatch("[TZC]*YXS?", series.axes):
         return shaped(series.shape, series.axes, **calibration)
     height, width, channels = series.frame_shape
     stored = (math.prod(series.shape[: series.row_axis]), 1, 1, height, width, channels)

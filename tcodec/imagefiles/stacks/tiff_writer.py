@@ -136,29 +136,35 @@ def _new_runs(
     series: Series, source: Stack | None, one_of_several: bool, reduce: int
 ) -> list[Pages]:
     stored = tiff_pages.unpack(series.tiff_pages)
-    tags = tiff_tags.to_directory(series.metadata) | (stored[0].tags if stored else {})
+    whole = series
+    if source is not None and stored:
+        whole = next(s for s in source.series if s.tiff_pages is series.tiff_pages)
+    tags = tiff_tags.to_directory(whole.metadata) | (stored[0].tags if stored else {})
     shape = _shape_tags(series, tiff_pages.shape_tags(tags))
     pages = series.size // _Strips.of(shape).samples
     number = 0
     if source is not None and stored:
-        whole = next(s for s in source.series if s.tiff_pages is series.tiff_pages)
         number = source.series.index(whole)
-        tags = _tags_of_part(series, whole, stored, tags)
+        tags = _tags_of_part(series, stored, tags)
+        resized = series.frame_shape[:2] != whole.frame_shape[:2]
+        tags = _without(tags, _GEO_POSITION * resized + _GEO_SCALE * (reduce > 1))
         if len(source.series) > 1 and tiff_tags.DESCRIPTION not in tags:
             first = tiff_tags.to_directory(source.series[0].metadata)
             if descriptions.text_of(first).rstrip().endswith("OME>"):
                 tags[tiff_tags.DESCRIPTION] = first[tiff_tags.DESCRIPTION]
     tags = {code: tag for code, tag in tags.items() if code not in tiff_pages.SHAPE_TAGS}
     if reduce > 1:
-        tags = _reduced_tags(tags, reduce, in_inches=series.metadata.dpi is not None)
-    tags |= descriptions.restated(series, tags, pages, number, reduce)
+        tags = _without(tags, _GEO_POSITION + _GEO_SCALE)
+        if stored or series.metadata.dpi is None:  # else it is reduced already, as metadata
+            tags = tiff_tags.with_larger_pixels(tags, reduce)
+    tags |= descriptions.restated(series, tags, pages, number, reduce, not one_of_several)
     if one_of_several and pages > 1 and tiff_tags.DESCRIPTION not in tags:
         tags |= descriptions.shaped(series.shape, series.axes)
     later = {code: tags[code] for code in tiff_tags.RESOLUTION if code in tags}
     return [Pages(0, 1, tags | shape), Pages(1, pages - 1, later | shape)]
 
 
-def _tags_of_part(part: Series, whole: Series, runs: list[Pages], first: Directory) -> Directory:
+def _tags_of_part(part: Series, runs: list[Pages], first: Directory) -> Directory:
     """Those of the page where the part starts, over those of the first."""
     page = part.origin // _Strips.of(first).samples
     own: Directory = {}
@@ -170,28 +176,15 @@ def _tags_of_part(part: Series, whole: Series, runs: list[Pages], first: Directo
     described = descriptions.text_of(first)
     if described.startswith(("ImageJ=", "{", "<?xml")):
         tags[tiff_tags.DESCRIPTION] = first[tiff_tags.DESCRIPTION]
-    cropped = part.frame_shape[:2] != whole.frame_shape[:2]
-    return _without(tags, _OF_ALL_SLICES, _GEO_POSITION * cropped)
-
-
-def _reduced_tags(tags: Directory, reduce: int, in_inches: bool) -> Directory:
-    """With larger pixels. A resolution in inches has been reduced already, as metadata."""
-    tags = _without(tags, _OF_ALL_SLICES, _GEO_POSITION + _GEO_SCALE)
-    for code in () if in_inches else (tiff_tags.X_RESOLUTION, tiff_tags.Y_RESOLUTION):
-        if len(fraction := ifd.numbers(tags, code)) == 2:
-            pixels, units = fraction
-            smaller = (
-                (pixels, units * reduce) if units * reduce < 2**32 else (pixels // reduce, units)
-            )
-            tags[code] = Tag.of(ifd.RATIONAL, *smaller)
     return tags
 
 
-def _without(tags: Directory, codes: tuple[int, ...], geo_codes: tuple[int, ...]) -> Directory:
+def _without(tags: Directory, geo_codes: tuple[int, ...]) -> Directory:
+    """Also without the tags that fit only all the slices."""
     if tags.keys() & geo_codes:
         message = "The GeoTIFF position fits only whole frames of full size, and is left out."
         warnings.warn(message, LossWarning, stacklevel=2)
-    return {code: tag for code, tag in tags.items() if code not in codes + geo_codes}
+    return {code: tag for code, tag in tags.items() if code not in _OF_ALL_SLICES + geo_codes}
 
 
 def _shape_tags(series: Series, stored: Directory) -> Directory:

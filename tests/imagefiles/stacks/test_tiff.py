@@ -276,3 +276,44 @@ def test_the_tags_give_way_to_max_bytes_with_a_warning():
     assert decoded(encoded(tiff, max_bytes=9000)).pages[0].description == notes
     with pytest.warns(errors.LossWarning, match="calibration"):
         assert len(encoded(tiff, max_bytes=2500)) <= 2500
+
+
+def test_a_reduced_part_of_an_ome_file_has_its_own_pixel_size_and_hides_no_series():
+    images = [
+        (samples(shape), {"metadata": {"axes": "ZYX", "PhysicalSizeX": size}})
+        for shape, size in (((2, 16, 16), 1.0), ((5, 24, 16), 3.0))
+    ]
+    data = encoded(written(*images, ome=True))
+    assert 'PhysicalSizeX="6.0"' in decoded(data, index=(1,), reduce=2).ome_metadata
+    both = decoded(data, reduce=2)
+    assert [series.shape for series in both.series] == [(2, 8, 8), (5, 12, 8)]
+    assert [facts["PhysicalSizeX"] for facts in both.shaped_metadata] == ["2.0", "6.0"]
+
+
+@pytest.mark.parametrize("shape", [(16, 16), (2, 16, 16)])
+@pytest.mark.parametrize("options", [{"imagej": True}, {**PLAIN, "resolutionunit": "inch"}])
+def test_reducing_enlarges_the_pixels_of_a_plane_and_of_a_stack(shape, options):
+    data = encoded(one(samples(shape), resolution=((40, 10), (40, 10)), **options))
+    assert {page.aspage().resolution for page in decoded(data, reduce=2).pages} == {(2, 2)}
+
+
+def test_channels_that_are_no_colours_are_shown_as_such_only_with_a_warning():
+    data = encoded(one(samples((8, 8, 3), "uint8"), photometric="cielab", software=False))
+    assert decoded(data, reduce=2).pages.first.photometric == tifffile.PHOTOMETRIC.CIELAB
+    with pytest.warns(errors.LossWarning, match="meaning of the channels"):
+        decode_file(data, io.BytesIO(), DecodeOptions(suffix=".png"))
+    with pytest.warns(errors.LossWarning, match="as RGB"):
+        Image.open(io.BytesIO(data)).load()
+
+
+def test_black_that_a_bound_moves_past_the_largest_value_stays_black():
+    ink = np.maximum(samples((2, 64, 64), top=8000), 3000).clip(0, 4095)
+    data = encoded(one(ink, photometric="miniswhite", bitspersample=12), max_error=8)
+    assert tcodec.decode(data).max() > 4095
+    assert np.abs(np.asarray(Image.open(io.BytesIO(data)), int) - (4095 - ink[0])).max() <= 8
+
+
+@pytest.mark.parametrize(("shape", "axes"), [((4, 6, 1), "YXS"), ((1, 4, 6), "IYX")])
+def test_an_axis_of_one_comes_back(shape, axes):
+    data = tcodec.encode(samples(shape), lossless=True, axes=axes)
+    assert decoded(data).asarray().shape == shape

@@ -173,3 +173,11 @@ def test_axes_keep_a_shape_that_would_be_a_pictures():
 def test_what_cannot_be_kept_is_refused_with_the_reason(array, options, error, named):
     with pytest.raises(error, match=named):
         tcodec.encode(array, **options)
+
+
+@pytest.mark.parametrize(
+    ("shape", "side", "expected"), [((6, 64, 80), 4, (6, 2, 2)), ((64, 64, 13), 20, (10, 10, 13))]
+)
+def test_a_small_region_is_reduced_along_the_axes_of_its_frames(shape, side, expected):
+    data = tcodec.encode(np.zeros(shape, np.int16), lossless=True)
+    assert tcodec.decode(data, region=(0, 0, side, side), reduce=2).shape == expected
