@@ -101,3 +101,11 @@ def test_the_entry_points_need_no_import(tmp_path):
     script += "print(zarr.open_array('a.zarr')[6, 59, 49])"
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True)
     assert done.stdout.strip() == b"5", done.stderr
+
+
+def test_a_dictionary_file_in_the_configuration_also_decodes(tmp_path, foreign_dictionary):
+    samples = VOLUME.astype("i1").view("u1")
+    store = tmp_path / "array"
+    create(store, "uint8", quality=60, effort=1, dictionary=foreign_dictionary)[:] = samples
+    chunk = tcodec.decode(store / "c/0/0/0", dictionary=foreign_dictionary)
+    assert np.array_equal(zarr.open_array(store)[:4, :50], chunk)

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from tcodec.errors import OptionError
+from tcodec.errors import MissingDictionaryError, OptionError
 from tcodec.image.stack import Stack
 from tcodec.pipeline.options import EncodeOptions
 from tcodec.pipeline.stacks.decoder import open_stack
@@ -44,7 +44,10 @@ class ChunkCoder:
         return encode_stack(Stack.of_array(chunk), self.options)
 
     def decode(self, data: memoryview) -> np.ndarray:
-        return open_stack(data, threads=1).array()
+        try:
+            return open_stack(data, threads=1).array()
+        except MissingDictionaryError:  # the configuration may name a file that no registry holds
+            return open_stack(data, self.options.dictionary, threads=1).array()
 
 
 def _plain(value: Any) -> Any:
