@@ -123,7 +123,8 @@ class _CappedBuffer(io.BytesIO):
 def _write(
     stack: Stack, options: EncodeOptions, lossy: bool, out: IO[bytes], quality: float | None = None
 ) -> int:
-    max_error = float(options.max_error or 0) or None
+    bound = float(options.max_error or 0)
+    max_error = bound if any(_may_move(series, bound) for series in stack.series) else None
     timing = tuple((len(list(run)), duration) for duration, run in groupby(stack.durations or ()))
     with_loss = [lossy and lossy_groups.takes_loss(series) for series in stack.series]
     cuts = [
@@ -141,12 +142,14 @@ def _write(
     def coder(series: Series, cut: Cut, loses: bool, threads: int) -> Callable[[np.ndarray], bytes]:
         if loses:
             each = replace(options, dictionary=dictionary or options.dictionary, threads=threads)
+            each = lossy_groups.options_for(series, each)
             return lossy_groups.GroupCoder(cut.blocks, series.mode, each, quality).encode
         mode = series.mode if series.frame_shape[2] == cut.blocks.channels else None
-        bound = max_error if series.palette is None else None  # indices are names, not amounts
         trained = None if lossy else dictionary
         pictures = PictureCoder(int(options.effort), threads, cut.frames_per_volume, trained)
-        return GroupCoder(cut.blocks, mode, bound, pictures).encode
+        return GroupCoder(
+            cut.blocks, mode, bound if _may_move(series, bound) else None, pictures
+        ).encode
 
     def groups() -> Iterator[bytes]:
         threads = thread_count(options.threads)
@@ -160,6 +163,13 @@ def _write(
                 yield from map_threads(encode, [_rows(series, blocks, n) for n in numbers], workers)
 
     return write_stack_file(header, groups(), out)
+
+
+def _may_move(series: Series, bound: float) -> bool:
+    """Booleans and the indices of a palette have no near value to move to."""
+    if series.dtype.kind == "b" or series.palette is not None:
+        return False
+    return bound > 0 if series.dtype.kind == "f" else bound >= 1
 
 
 def _series_header(series: Series, cut: Cut) -> SeriesHeader:

@@ -1,5 +1,6 @@
 """Coding a group of frames with a lossy method."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -28,8 +29,18 @@ _PROMISING = 1.25
 
 
 def takes_loss(series: Series) -> bool:
-    """Booleans and the indices of a palette are always exact."""
-    return series.dtype.kind == "u" and series.palette is None
+    """Booleans and indices are always exact, as are samples that loss would need rescaled."""
+    metadata, alpha = series.metadata, series.mode is not None and series.mode.alpha
+    rescaled = metadata.premultiplied or (metadata.max_value and (alpha or series.dtype == "u1"))
+    return series.dtype.kind == "u" and series.palette is None and not rescaled
+
+
+def options_for(series: Series, options: EncodeOptions) -> EncodeOptions:
+    """A floor in decibels counts from `max_value`, and the coder of a frame from 65535."""
+    if options.psnr is None or not series.metadata.max_value:
+        return options
+    unused_range = 20 * math.log10(max(1, 65535 / series.metadata.max_value))
+    return replace(options, psnr=options.psnr + unused_range)
 
 
 def frame_cut(series: Series) -> cutting.Cut:

@@ -131,7 +131,7 @@ def bounded_mapping(dtype: np.dtype, max_error: float) -> IntegerGrid | FloatGri
     move again.
     """
     if dtype.kind != "f":
-        return IntegerGrid(1 if dtype.kind == "b" else 2 * int(min(max_error, 2**33)) + 1)
+        return IntegerGrid(2 * int(min(max_error, 2**33)) + 1)
     fraction, exponent = math.frexp(2 * min(max_error, float(np.finfo(dtype).max) / 4))
     bits = _STEP_BITS[dtype.itemsize]
     return FloatGrid(math.ldexp(math.floor(fraction * 2**bits), exponent - bits), 1, max_error)

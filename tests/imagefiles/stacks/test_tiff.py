@@ -317,3 +317,22 @@ def test_black_that_a_bound_moves_past_the_largest_value_stays_black():
 def test_an_axis_of_one_comes_back(shape, axes):
     data = tcodec.encode(samples(shape), lossless=True, axes=axes)
     assert decoded(data).asarray().shape == shape
+
+
+def test_the_psnr_of_a_stack_counts_from_its_largest_value():
+    frames = samples((2, 32, 32), top=4096)
+    data = encoded(one(frames, bitspersample=12, **GREY), psnr=45)
+    error = np.square(tcodec.decode(data) - frames.astype(float)).mean(axis=(1, 2))
+    assert 0 < error.max() <= 4095**2 / 10**4.5
+
+
+@pytest.mark.parametrize(
+    ("shape", "options"),
+    [
+        ((2, 32, 32), {"bitspersample": 4, **GREY}),
+        ((2, 32, 32, 4), {"photometric": "rgb", "extrasamples": ["assocalpha"]}),
+    ],
+)
+def test_frames_that_loss_would_need_rescaled_are_exact(shape, options):
+    frames = samples(shape, "uint8", top=16)
+    assert np.array_equal(tcodec.decode(encoded(one(frames, **options), quality=60)), frames)

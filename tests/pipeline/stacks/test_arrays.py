@@ -181,3 +181,9 @@ def test_what_cannot_be_kept_is_refused_with_the_reason(array, options, error, n
 def test_a_small_region_is_reduced_along_the_axes_of_its_frames(shape, side, expected):
     data = tcodec.encode(np.zeros(shape, np.int16), lossless=True)
     assert tcodec.decode(data, region=(0, 0, side, side), reduce=2).shape == expected
+
+
+@pytest.mark.parametrize(("dtype", "bound"), [("i2", 0.5), ("?", 3)])
+def test_a_bound_that_can_move_no_sample_gives_a_lossless_file(dtype, bound):
+    info = tcodec.info(tcodec.encode(COUNTS[:2, :8].astype(dtype), max_error=bound))
+    assert (info.lossless, info.max_error) == (True, None)
