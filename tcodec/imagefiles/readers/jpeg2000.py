@@ -82,6 +82,9 @@ def _survey(data: bytes) -> tuple[Survey, _Image]:
     found.bits = max(depth % _SIGNED for depth in depths) + 1
     if set(depths) not in ({7}, {15}) or components > 4:
         found.misread = "rescales the samples"
+    subsampled = any(set(codestream[at : 42 + 3 * components : 3]) != {1} for at in (43, 44))
+    if space == _SYCC or (subsampled and components >= 3):
+        found.omit(Part.IMAGE, "the exact YCbCr samples, which are converted to RGB")
     offset = 2
     while (marker := codestream[offset : offset + 2]) != _FIRST_TILE and len(marker) == 2:
         end = offset + 2 + int.from_bytes(codestream[offset + 2 : offset + 4])

@@ -20,13 +20,14 @@ from tcodec.imagefiles.modes import check_size, to_picture
 from tcodec.imagefiles.readers.others import CAMERA_RAW, refusal
 from tcodec.imagefiles.readers.survey import Survey, captured_log, open_with_pillow
 from tcodec.imagefiles.source_file import Part, SourceFile, counted
-from tcodec.imagefiles.stacks.tiff_reader import read_tiff
+from tcodec.imagefiles.stacks.tiff_reader import has_broken_link, read_tiff
 from tcodec.imagefiles.turning import upright
 
 _DNG_VERSION, _SONY_RAW_TYPE, _CFA_PATTERN = 50706, 28672, 33422
 _JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
 # tifffile could not interpret a tag's value, which is no loss, since we keep its bytes.
 _ABOUT_A_VALUE = re.compile(r"parsing \w+ tag|coercing|is not a valid")
+_HIDDEN = "whatever a fault in the file hides"
 _COLOURS = {
     **dict.fromkeys([PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.PALETTE], 1),
     **dict.fromkeys([PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR], 3),
@@ -81,7 +82,8 @@ def _complaints(found: Survey) -> Iterator[None]:
         yield
     if fault := next((fault for fault in faults if not _ABOUT_A_VALUE.search(fault)), None):
         brief = fault.rpartition("> ")[2][:120]
-        found.omit(Part.UNKNOWN, f"whatever a fault in the file hides ({brief})")
+        found.left_out[:] = [omission for omission in found.left_out if omission.what != _HIDDEN]
+        found.omit(Part.UNKNOWN, f"{_HIDDEN} ({brief})")
 
 
 def _children(page: Any) -> list[Any]:
@@ -116,6 +118,8 @@ def _only_plane(file: tifffile.TiffFile, found: Survey) -> Any:
         return None
     if page.imagedepth > 1 or _more_planes_follow(file, page, found):
         return None
+    if has_broken_link(file):  # a program may have silenced tifffile's log
+        found.omit(Part.UNKNOWN, _HIDDEN)
     if previews := len(reduced) - (not full):
         found.omit(Part.PREVIEW, counted(previews, "smaller version") + " of the picture")
     return page

@@ -87,7 +87,11 @@ def _survey(file: tifffile.TiffFile, left_out: list[Omission]) -> dict[int, int]
     if previews:
         what = f"thumbnails or pyramid levels ({counted(len(previews), 'page')})"
         left_out.append(Omission(Part.PREVIEW, what))
-    _check_chain(file)
+    if has_broken_link(file):
+        raise UnsupportedImageError(
+            f"The TIFF file is cut short or damaged after {counted(len(file.pages), 'page')}. "
+            "Restore it from a copy."
+        )
     first = _page(file, 0)
     if first.is_reduced and len(layouts) > 1 and first.size < _page(file, [*layouts][1]).size:
         left_out.append(Omission(Part.PREVIEW, "a thumbnail"))
@@ -95,15 +99,11 @@ def _survey(file: tifffile.TiffFile, left_out: list[Omission]) -> dict[int, int]
     return layouts
 
 
-def _check_chain(file: tifffile.TiffFile) -> None:
+def has_broken_link(file: tifffile.TiffFile) -> bool:
     """tifffile stops at a broken link between pages, and only logs it."""
     reader = ifd.Reader(_stream(file))
     file.filehandle.seek(reader.entries(_page(file, len(file.pages) - 1).offset)[1])
-    if any(file.filehandle.read(reader.structure.offset.size)):
-        raise UnsupportedImageError(
-            f"The TIFF file is cut short or damaged after {counted(len(file.pages), 'page')}. "
-            "Restore it from a copy."
-        )
+    return any(file.filehandle.read(reader.structure.offset.size))
 
 
 def _check_whole(file: tifffile.TiffFile, pages: int, left_out: list[Omission]) -> None:

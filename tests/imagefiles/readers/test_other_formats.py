@@ -251,3 +251,9 @@ def test_common_files_need_neither_tifffile_nor_imagecodecs():
         "sys.exit(bool({'tifffile', 'imagecodecs'} & set(sys.modules)))"
     )
     subprocess.run([sys.executable, "-c", program], check=True)
+
+
+def test_the_conversion_of_jpeg_2000s_ycbcr_is_named(files):
+    image = Image.fromarray(files.noise(8, 12, 3))
+    assert "YCbCr" in files.left_out(files.saved("JPEG2000", image.convert("YCbCr")))
+    assert not files.left_out(files.saved("JPEG2000", image))

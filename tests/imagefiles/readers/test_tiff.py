@@ -146,6 +146,8 @@ def test_a_chain_of_pages_that_is_cut_short_is_not_taken_for_one_page(files, cap
     struct.pack_into("<I", data, page.offset + 2 + 12 * len(page.tags), len(data) + 100)
     assert "unknown: whatever a fault" in files.left_out(bytes(data))
     assert not caplog.records
+    with caplog.at_level("CRITICAL", "tifffile"):
+        assert "unknown: whatever a fault" in files.left_out(bytes(data))
 
 
 @pytest.mark.parametrize("compression", [None, "jpeg", "lzw"])
