@@ -15,6 +15,7 @@ from tcodec.image.stack import Reader, Series, Stack, read_in_units
 from tcodec.imagefiles import ifd, tiff_tags
 from tcodec.imagefiles.ifd import Directory, Tag
 from tcodec.imagefiles.modes import reading
+from tcodec.imagefiles.readers.survey import captured_log
 from tcodec.imagefiles.source_file import Omission, Part, counted
 from tcodec.imagefiles.stacks import descriptions, npy, tiff_pages
 from tcodec.imagefiles.stacks.tiff_pages import Pages
@@ -81,6 +82,8 @@ def _survey(file: tifffile.TiffFile, left_out: list[Omission]) -> dict[int, int]
             raise UnsupportedImageError(
                 f"Page {position} of the TIFF file has no samples of a known type. Convert it."
             )
+        if not page.is_final and len(page.dataoffsets) < math.prod(page.chunked):  # zeros again
+            raise ValueError(f"page {position} lacks some of its strips or tiles")
         profile = page.tags.valueof(_ICC)
         key = (*_shape_tags(page).items(), profile if isinstance(profile, bytes) else None)
         layouts[position] = numbers.setdefault(key, len(numbers))
@@ -210,7 +213,7 @@ def _page_reader(file: tifffile.TiffFile, pages: list[int], size: int, dtype: np
 
     def read(start: int, stop: int) -> np.ndarray:
         samples = np.empty(stop - start, dtype)
-        with reading():
+        with reading(), captured_log("tifffile"):  # it repeats the faults that the survey named
             for number in range(start // size, math.ceil(stop / size)):
                 low, high = max(start, number * size), min(stop, (number + 1) * size)
                 page = _page(file, pages[number])

@@ -336,3 +336,11 @@ def test_the_psnr_of_a_stack_counts_from_its_largest_value():
 def test_frames_that_loss_would_need_rescaled_are_exact(shape, options):
     frames = samples(shape, "uint8", top=16)
     assert np.array_equal(tcodec.decode(encoded(one(frames, **options), quality=60)), frames)
+
+
+def test_a_page_that_lacks_tiles_is_refused():
+    tiff = bytearray(one(samples((2, 32, 32)), tile=(16, 16), **PLAIN))
+    for page in tifffile.TiffFile(io.BytesIO(tiff)).pages:
+        tiff[page.aspage().tags["ImageLength"].valueoffset] = 64
+    with pytest.raises(errors.UnsupportedImageError, match="tiles"):
+        encoded(bytes(tiff))
