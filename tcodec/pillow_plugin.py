@@ -1,6 +1,9 @@
 """Format TPD for Pillow. Importing this module registers it."""
 
+import io
+import os
 import warnings
+from contextlib import suppress
 from typing import IO, Any
 
 from PIL import Image, ImageFile, ImagePalette
@@ -80,6 +83,15 @@ class TpdImageFile(ImageFile.ImageFile):
         finally:
             self._thumbnail_room = 0
 
+    def save(self, fp: Any, format: str | None = None, **params: Any) -> None:
+        # Pillow empties the target first. If that is this file, the other frames would be gone.
+        with suppress(TypeError, OSError):  # either is no path of a file
+            if self.is_animated and os.path.samefile(fp, self.filename):
+                file, self.fp = self._file(), io.BytesIO(self._read())
+                self._fp, self.stack = self.fp, stacks.open_stack(self.fp)
+                file.close()
+        super().save(fp, format, **params)
+
     def draft(
         self, mode: str | None, size: tuple[int, int] | None
     ) -> tuple[str, tuple[int, int, float, float]] | None:
@@ -130,7 +142,11 @@ class TpdImageFile(ImageFile.ImageFile):
         if self.stack is None:
             return self._shown(decoder.decode_picture(self._read(), reduce=self._reduction))
         self._file()
-        if self.stack.series_of(self._frame).picture_mode:
+        series = self.stack.series_of(self._frame)
+        if series.colours_are_guessed:
+            message = f"Pillow shows these channels as {self.mode}, which they are not."
+            warnings.warn(message, LossWarning, stacklevel=3)
+        if series.picture_mode:
             return self._shown(self.stack.picture(self._frame))
         return pillow_images.wide_image(self.stack.frame(self._frame)[..., 0])
 

@@ -1,8 +1,6 @@
 """From a TIFF file to a stack: its stored samples, and the tags of every page."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -12,10 +10,12 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from tcodec.container import limits
 from tcodec.container.mode import Mode
-from tcodec.errors import TcodecError, UnsupportedImageError
+from tcodec.errors import UnsupportedImageError
 from tcodec.image.stack import Reader, Series, Stack, read_in_units
 from tcodec.imagefiles import ifd, tiff_tags
 from tcodec.imagefiles.ifd import Directory, Tag
+from tcodec.imagefiles.modes import reading
+from tcodec.imagefiles.readers.survey import captured_log
 from tcodec.imagefiles.source_file import Omission, Part, counted
 from tcodec.imagefiles.stacks import descriptions, npy, tiff_pages
 from tcodec.imagefiles.stacks.tiff_pages import Pages
@@ -39,7 +39,7 @@ class _Array(NamedTuple):
 
 
 def read_tiff(file: tifffile.TiffFile, left_out: list[Omission]) -> Stack:
-    with _reading():
+    with reading():
         layouts = _survey(file, left_out)
         kind = file.series[0].kind
         arrays = None if kind in _PLAIN else _stated_arrays(file, layouts)
@@ -51,20 +51,6 @@ def read_tiff(file: tifffile.TiffFile, left_out: list[Omission]) -> Stack:
             arrays = _merged(arrays, layouts, "R" if kind == "ome" else "I")
         tags = _TagReader(file, left_out)
         return Stack(tuple(_series(file, array, tags, foreign) for array in arrays))
-
-
-@contextmanager
-def _reading() -> Iterator[None]:
-    try:
-        yield
-    except (TcodecError, MemoryError):
-        raise
-    except Exception as error:  # tifffile and its codecs raise many kinds
-        if isinstance(error, OSError) and error.errno:
-            raise
-        raise UnsupportedImageError(
-            f"The TIFF file cannot be read ({error}). Restore it from a copy, or convert it."
-        ) from error
 
 
 def _page(file: tifffile.TiffFile, position: int) -> Any:
@@ -96,13 +82,19 @@ def _survey(file: tifffile.TiffFile, left_out: list[Omission]) -> dict[int, int]
             raise UnsupportedImageError(
                 f"Page {position} of the TIFF file has no samples of a known type. Convert it."
             )
+        if not page.is_final and len(page.dataoffsets) < math.prod(page.chunked):  # zeros again
+            raise ValueError(f"page {position} lacks some of its strips or tiles")
         profile = page.tags.valueof(_ICC)
         key = (*_shape_tags(page).items(), profile if isinstance(profile, bytes) else None)
         layouts[position] = numbers.setdefault(key, len(numbers))
     if previews:
         what = f"thumbnails or pyramid levels ({counted(len(previews), 'page')})"
         left_out.append(Omission(Part.PREVIEW, what))
-    _check_chain(file)
+    if has_broken_link(file):
+        raise UnsupportedImageError(
+            f"The TIFF file is cut short or damaged after {counted(len(file.pages), 'page')}. "
+            "Restore it from a copy."
+        )
     first = _page(file, 0)
     if first.is_reduced and len(layouts) > 1 and first.size < _page(file, [*layouts][1]).size:
         left_out.append(Omission(Part.PREVIEW, "a thumbnail"))
@@ -110,15 +102,11 @@ def _survey(file: tifffile.TiffFile, left_out: list[Omission]) -> dict[int, int]
     return layouts
 
 
-def _check_chain(file: tifffile.TiffFile) -> None:
+def has_broken_link(file: tifffile.TiffFile) -> bool:
     """tifffile stops at a broken link between pages, and only logs it."""
     reader = ifd.Reader(_stream(file))
     file.filehandle.seek(reader.entries(_page(file, len(file.pages) - 1).offset)[1])
-    if any(file.filehandle.read(reader.structure.offset.size)):
-        raise UnsupportedImageError(
-            f"The TIFF file is cut short or damaged after {counted(len(file.pages), 'page')}. "
-            "Restore it from a copy."
-        )
+    return any(file.filehandle.read(reader.structure.offset.size))
 
 
 def _check_whole(file: tifffile.TiffFile, pages: int, left_out: list[Omission]) -> None:
@@ -225,7 +213,7 @@ def _page_reader(file: tifffile.TiffFile, pages: list[int], size: int, dtype: np
 
     def read(start: int, stop: int) -> np.ndarray:
         samples = np.empty(stop - start, dtype)
-        with _reading():
+        with reading(), captured_log("tifffile"):  # it repeats the faults that the survey named
             for number in range(start // size, math.ceil(stop / size)):
                 low, high = max(start, number * size), min(stop, (number + 1) * size)
                 page = _page(file, pages[number])
