@@ -74,7 +74,7 @@ class FeatureSampler {
   std::vector<Feature> features_;
   std::vector<f32x8> batch_;  // by feature, then by run
   double visited_ = 0, error_sum_ = 0;
-  i32x8 noise_ = LANES * 0x2545F491 + 1;
+  i32x8 noise_ = LANES * splat(0x2545F491) + 1;
 
   static int columns(const Raster& plane) { return plane.width - LEFT - RIGHT; }
   static int rows(const Raster& plane) { return plane.height - ABOVE - BELOW; }
