@@ -185,6 +185,11 @@ def test_a_preview_is_small_and_shows_the_image(previewed):
     assert 30 < psnr(preview, averaged, replace(layout, width=131, height=13)) < 60
 
 
+def test_a_preview_is_reduced_in_bands_that_do_not_show():
+    pixels = np.random.default_rng(0).integers(0, 256, (2 * 256 + 11, 21, 3), np.uint8)
+    assert np.array_equal(coder._reduced(pixels), Image.fromarray(pixels).reduce(8))
+
+
 def test_a_preview_is_read_without_the_tiles(previewed):
     layout, payload, plain = previewed
     without_tiles = payload[: len(payload) - len(plain) + 2]

@@ -31,6 +31,7 @@ _PROBED_TILES = 6
 MOST_PIXELS_TRIED_BOTH_WAYS = 128 * 128
 _NO_LIMIT = 1e9
 _PREVIEW_FACTOR = 8
+_PREVIEW_BAND = 32 * _PREVIEW_FACTOR  # rows that are copied at once
 _LEAST_PIXELS_WITH_PREVIEW = 4_000_000
 _PREVIEW_QUALITY = 32
 _MOST_PREVIEW_SHARE = 0.08  # of the bytes; a file that would grow more goes without
@@ -170,11 +171,7 @@ def _preview(
     """A payload of the image at an eighth of its size, for thumbnails."""
     if layout.alpha or layout.bits != 8:
         return None
-    channels = [
-        Image.fromarray(np.ascontiguousarray(pixels[..., c])).reduce(_PREVIEW_FACTOR)
-        for c in range(layout.channels)
-    ]
-    small = np.dstack([np.asarray(channel) for channel in channels])
+    small = _reduced(pixels)
     return encode(
         small,
         replace(layout, width=small.shape[1], height=small.shape[0]),
@@ -183,3 +180,14 @@ def _preview(
         threads,
         nested=True,
     )
+
+
+def _reduced(pixels: np.ndarray) -> np.ndarray:
+    """The mean of each square of 8-bit samples."""
+
+    def reduce(band: np.ndarray) -> np.ndarray:
+        planes = (Image.fromarray(np.ascontiguousarray(plane)) for plane in np.moveaxis(band, 2, 0))
+        return np.dstack([np.asarray(plane.reduce(_PREVIEW_FACTOR)) for plane in planes])
+
+    tops = range(0, len(pixels), _PREVIEW_BAND)
+    return np.vstack([reduce(pixels[top : top + _PREVIEW_BAND]) for top in tops])
