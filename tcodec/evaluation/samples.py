@@ -9,6 +9,7 @@ from PIL import Image
 from tcodec.image.layout import Layout
 from tcodec.imagefiles.modes import Source, to_pixels
 from tcodec.lazy import lazy_property
+from tcodec.methods.patches.colour import is_cmyk
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,9 +26,10 @@ class Sample:
         CMYK becomes RGB, and a wholly opaque alpha is dropped. No peer takes 16-bit colour through
         Pillow, so its high bytes stand in for it; unless it is too dim for them to be a likeness.
         """
-        if isinstance(image, Image.Image) and image.mode == "CMYK":
-            image = image.convert("RGB")
         pixels, layout = to_pixels(image)
+        if is_cmyk(layout):
+            inks = Image.frombytes("CMYK", (layout.width, layout.height), pixels.tobytes())
+            return cls.of(inks.convert("RGB"))
         if layout.alpha and pixels[..., -1].min() == np.iinfo(layout.dtype).max:
             pixels, layout = to_pixels(pixels[..., :-1])
         if layout.bits == 16 and layout.channels > 1 and pixels.max() >= 2**15:

@@ -8,10 +8,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from PIL import Image
 
+from tcodec.container.mode import Mode
 from tcodec.dictionary import Dictionary, add, check_name, exemplar_warning, resolve, to_bytes
 from tcodec.evaluation.gain import Gain, measure_gain
+from tcodec.image.picture import Picture
+from tcodec.imagefiles.modes import to_picture
 from tcodec.methods.patches.colour import is_cmyk
 from tcodec.pipeline.options import thread_count
 from tcodec.training.adaptation import DEFAULT_SIZE, Adaptation, Contents
@@ -123,7 +125,7 @@ def train_and_measure(
     parts = _measured_parts(
         collection.held_out, min(affordable, _MEASURED_PIXELS_PER_STEP * (budget.steps or math.inf))
     )
-    pixels = sum(part.shape[0] * part.shape[1] for part in parts)
+    pixels = sum(part.layout.width * part.layout.height for part in parts)
     measuring = pixels * _SECONDS_PER_MEASURED_PIXEL / min(workers, len(parts)) + _LAST_SECONDS
     with adaptation.run_for(collection) as run:
         if run.rounds:
@@ -139,26 +141,23 @@ def train_and_measure(
     return Outcome(dictionary, baseline, gain, collection.unreadable, pixels / whole)
 
 
-def _measured_parts(held_out: list[Member], pixels: float) -> list[np.ndarray]:
+def _measured_parts(held_out: list[Member], pixels: float) -> list[Picture]:
     """As many held-out images as have that many pixels, and one at least.
 
     A larger image gives its top left, since a part from elsewhere would not line up with exemplars.
     """
-    parts: list[np.ndarray] = []
+    parts: list[Picture] = []
     for member in held_out:
         side = max(_LEAST_MEASURED_SIDE, int(pixels**0.5))
         part = member if member.area <= 1.5 * pixels else member.part(0, 0, side)
         if parts and member.area > pixels:
             break
         pixels = max(0, pixels - part.area)
-        parts.append(_as_rgb(part.pixels) if is_cmyk(member.layout) else part.pixels)
+        # In a bare array, black would be taken for alpha.
+        parts.append(
+            Picture(part.pixels, Mode.CMYK) if is_cmyk(part.layout) else to_picture(part.pixels)
+        )
     return parts
-
-
-def _as_rgb(cmyk: np.ndarray) -> np.ndarray:
-    """As `tcodec eval` measures it. In a bare array, black would be taken for alpha."""
-    height, width, _ = cmyk.shape
-    return np.asarray(Image.frombytes("CMYK", (width, height), cmyk.tobytes()).convert("RGB"))
 
 
 def _comparison(percent: float, other: str) -> str:

@@ -1,5 +1,6 @@
 import io
 
+import numpy as np
 import pytest
 from PIL import AvifImagePlugin, Image
 
@@ -17,6 +18,7 @@ from tcodec.evaluation.peers import (
 )
 from tcodec.evaluation.samples import Sample
 from tcodec.evaluation.sizing import encode_near
+from tcodec.imagefiles.modes import to_picture
 
 FOR_PSNR = {"speed": 6, "advanced": {"tune": "psnr"}, "max_threads": 1}
 ONE_LAYER = {"irreversible": True, "no_jp2": True, "quality_mode": "rates"}
@@ -70,7 +72,9 @@ def test_no_metadata_reaches_a_peer(by_mode):
 
 @pytest.mark.parametrize("mode", ["CMYK", "RGBA", "P"])
 def test_opaque_colour_is_measured_as_rgb(by_mode, mode):
-    assert Sample.of(Image.fromarray(by_mode["RGB"]).convert(mode)).mode == "RGB"
+    image = Image.fromarray(by_mode["RGB"]).convert(mode)
+    for source in image, to_picture(image):  # a file is read as a picture
+        assert np.array_equal(Sample.of(source).pixels, image.convert("RGB"))
 
 
 def test_sixteen_bit_colour_is_measured_by_its_high_bytes_unless_it_is_dim(by_mode):
