@@ -101,9 +101,13 @@ def command(
     if unfit := set(peers) - set(_LOSSLESS_PEERS if exact else _LOSSY_PEERS):
         advice = "Leave it out" if exact else "Add --lossless"
         raise OptionError(f"The peer {min(unfit)} is not for this comparison. {advice}.")
+    if peers_only and dictionaries:
+        raise OptionError("--peers-only leaves tcodec out; drop it, or drop --dictionary")
     if exact:
         if tune or metrics:
             raise OptionError("Lossless files have no quality. Leave out --tune and --metric.")
+        if lossless and max_error:
+            raise OptionError("--lossless and --max-error contradict each other. Give only one.")
         own = () if peers_only else (None, *dictionaries)
         return _compare_lossless(folder, output, own, effort, max_error or 0, peers)
     # Here, so that `tcodec --help` does not load SciPy.

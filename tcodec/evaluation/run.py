@@ -117,8 +117,6 @@ class Evaluation:
 
 def _dictionaries(settings: EvalSettings) -> list[Dictionary]:
     if settings.peers_only:
-        if settings.dictionaries:
-            raise OptionError("--peers-only leaves tcodec out; drop it, or drop --dictionary")
         return []
     found = list(dict.fromkeys(resolve(spec) for spec in (*settings.dictionaries, _BASELINE)))
     found.sort(key=lambda dictionary: dictionary.kind == "grid")  # the main curves come first

@@ -211,3 +211,12 @@ def test_names_are_escaped_and_an_unreadable_folder_is_named(tmp_path, monkeypat
     assert "\x1b" not in out + err
     assert r"red\x1b[31m.png" in out
     assert "Not measured: lost+found" in err
+
+
+@pytest.mark.parametrize(
+    ("options", "complaint"),
+    [("--max-error 2", "contradict"), ("--peers-only --dictionary photo", "leaves tcodec out")],
+)
+def test_a_lossless_comparison_ignores_no_option(tmp_path, capsys, options, complaint):
+    assert run(["eval", str(tmp_path), "--lossless", *options.split()])
+    assert complaint in capsys.readouterr().err
