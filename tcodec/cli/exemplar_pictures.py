@@ -21,7 +21,10 @@ def exemplar_pictures(dictionary: Dictionary) -> list[Image.Image]:
         sheet = dictionary.arrays.get(name)
         if sheet is not None and sheet.ndim == 3 and sheet.size:
             # The fourth channel may be alpha or black; either way the colours show without it.
-            pictures.append(_viewable(sheet[..., : 3 if sheet.shape[2] > 2 else 1], False))
+            colours = sheet[..., : 3 if sheet.shape[2] > 2 else 1]
+            if colours.dtype == np.uint8:  # single bits and small indices would look black
+                colours = colours * (255 // max(1, int(colours.max())))
+            pictures.append(_viewable(colours, False))
     return pictures
 
 

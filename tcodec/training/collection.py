@@ -14,7 +14,7 @@ import numpy as np
 from tcodec.errors import TcodecError, TrainingError
 from tcodec.files import find_images
 from tcodec.image.layout import Layout
-from tcodec.imagefiles.modes import Source, to_pixels
+from tcodec.imagefiles.modes import Source, to_picture, to_pixels
 from tcodec.pipeline.sources import open_image
 
 _Item = Source | str | os.PathLike[str]
@@ -73,11 +73,13 @@ class Collection:
         fewest: int = 5,
         largest_side: int | None = _LARGEST_SIDE,
         deadline: float = math.inf,
+        as_stored: bool = False,
     ) -> "Collection":
         """An even sample of a folder, or of images and paths.
 
         A larger image than `largest_side` gives a part of that size. Reading stops once there are
-        enough images and `time.monotonic()` has passed the deadline.
+        enough images and `time.monotonic()` has passed the deadline. The samples are intensities,
+        or `as_stored` in a lossless file, which may be indices into a palette or single bits.
         """
         kept: list[tuple[float, Member]] = []
         unreadable, samples, large, bar = [], 0, 0, 1.0
@@ -93,7 +95,7 @@ class Collection:
                 continue
             side = largest_side or (_LARGE_SIDE if large >= _MOST_WHOLE_LARGE else None)
             try:
-                member = _read(item, side, random)
+                member = _read(item, side, random, as_stored)
             except (TcodecError, OSError) as error:
                 name = item if isinstance(item, str | os.PathLike) else f"Image {index}"
                 unreadable.append(f"{name}: {error}")
@@ -143,8 +145,9 @@ def _is_one_image(array: np.ndarray) -> bool:
     return array.dtype != object and (array.ndim < 3 or (array.ndim == 3 and array.shape[2] <= 4))
 
 
-def _read(item: _Item, side: int | None, random: np.random.Generator) -> Member:
-    pixels, layout = to_pixels(open_image(item) if isinstance(item, str | os.PathLike) else item)
+def _read(item: _Item, side: int | None, random: np.random.Generator, as_stored: bool) -> Member:
+    picture = open_image(item) if isinstance(item, str | os.PathLike) else to_picture(item)
+    pixels, layout = (picture.pixels, picture.layout) if as_stored else to_pixels(picture)
     member = Member(pixels, layout)
     if side:
         top, left = (

@@ -62,6 +62,12 @@ def test_show_draws_the_sheet_of_a_lossless_dictionary(photograph, capsys):
     assert facts["exemplars"] == 1 and holds(picture, photograph)
 
 
+def test_show_draws_a_sheet_of_single_bits_in_black_and_white(photograph, capsys):
+    bits = np.uint8(photograph[..., 1:2] > photograph[..., 1].mean())
+    holding(**{"lossless/exemplars/sheet8": np.dstack([bits, bits, bits, 255 + 0 * bits])})
+    assert holds(show("own", capsys)[1], 255 * bits.repeat(3, 2))
+
+
 def test_show_stretches_dim_sixteen_bit_exemplars(photograph, capsys):
     holding(photograph[..., 1].astype(np.uint16) + 300)
     _, picture, _ = show("own", capsys)

@@ -38,6 +38,16 @@ def test_exact_content_is_found_at_any_position():
         assert tcodec.info(data).dictionary == label
 
 
+@pytest.mark.parametrize("mode", ["1", "P"])
+def test_bits_and_indices_are_learnt_as_a_file_stores_them(mode):
+    *images, new = (
+        Image.fromarray(screen(seed)).convert(mode, dither=Image.Dither.NONE) for seed in range(9)
+    )
+    data = tcodec.encode(new, lossless=True, dictionary=train(images))
+    assert len(data) < 0.8 * len(tcodec.encode(new, lossless=True))
+    assert np.array_equal(tcodec.decode(data), new if mode == "1" else new.convert("RGB"))
+
+
 def test_the_size_is_a_cap_and_exemplars_can_be_kept_out():
     screens = [screen(seed) for seed in range(6)]
     assert len(to_bytes(resolve(train(screens, size=10_000)))) <= 10_000

@@ -95,7 +95,7 @@ def train_lossless(
             "Allow more than that, or start from photo."
         )
     collection = Collection.gather(
-        images, random, largest_side=None, deadline=whole.share(0.25).deadline
+        images, random, largest_side=None, deadline=whole.share(0.25).deadline, as_stored=True
     )
     notes["images"] = str(len(collection.members))
     advance(0.1)
