@@ -58,7 +58,8 @@ class Adaptation:
         self.contents, self.budget, self.general = contents, budget, start is None
         self.arrays = starting_arrays(start, np.random.default_rng(budget.seed))
         self.base = (bundled_base(start) or resolve("photo")) if start else None
-        self.room = contents.size - _DESCRIPTION_BYTES
+        # Zstandard adds 3 bytes to each 128 KiB of exemplars, which counts in a large file.
+        self.room = contents.size - max(_DESCRIPTION_BYTES, contents.size // 14_000)
         has_base = self.base is not None and self.base.kind == "mixtures"
         if not has_base and contents.size < _WEIGHTS_WITHOUT_BASE:
             raise OptionError(
@@ -117,6 +118,7 @@ class Adaptation:
             return weights
         if deadline - time.monotonic() >= spare / 2:  # otherwise the machine has slowed down
             library = self._selector(run, weights, _REFINING, threads).refine(library)
+        room = min(room, sizing.MOST_UNPACKED_BYTES - sizing.unpacked_bytes(weights))
         return weights | library.stored(weights, room, threads)
 
     def _choose(self, run: Run, threads: int) -> tuple[Library | None, float]:

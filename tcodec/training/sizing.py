@@ -8,6 +8,9 @@ import numpy as np
 from tcodec.dictionary import Dictionary, to_bytes
 from tcodec.training.format import Arrays
 
+# Readers refuse a dictionary whose arrays take over 64 MiB. This leaves room for their table.
+MOST_UNPACKED_BYTES = (64 << 20) - 100_000
+
 # What the differences of each kind of array are rounded to at first.
 _STEPS = {
     r"/input$|^filter.*/weights$": 8,
@@ -25,6 +28,10 @@ _DROPPED = (
     *(rf"^{side}x{side}/" for side in (4, 32, 8, 16)),
     r"",
 )
+
+
+def unpacked_bytes(arrays: Arrays) -> int:
+    return sum(array.nbytes for array in arrays.values())
 
 
 def file_size(arrays: Arrays, base: Dictionary | None) -> int:

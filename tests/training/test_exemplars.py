@@ -13,6 +13,7 @@ from tcodec.cli.main import group
 from tcodec.dictionary import resolve, to_bytes
 from tcodec.errors import OptionError
 from tcodec.methods.mixtures.exemplars import pictures_of
+from tcodec.training import sizing
 from tcodec.training.adaptation import LEAST_SIZE
 from tcodec.training.collection import Collection
 from tcodec.training.library import gather_candidates
@@ -129,6 +130,13 @@ def test_the_size_is_a_hard_cap(private_registry, size):
     dictionary, _ = train(5, size=size)
     assert (private_registry / "camera@1.tpdict").stat().st_size <= size
     assert coded(frame(100), dictionary)[0] < 0.6 * coded(frame(100), "photo")[0]
+
+
+def test_a_large_size_leaves_a_dictionary_that_readers_accept(monkeypatch):
+    whole, _ = train(5)
+    limit = sizing.unpacked_bytes(whole.arrays) - 1000
+    monkeypatch.setattr(sizing, "MOST_UNPACKED_BYTES", limit)
+    assert sizing.unpacked_bytes(train(5)[0].arrays) <= limit
 
 
 @pytest.mark.parametrize("size", [LEAST_SIZE - 1, 1e6, None])

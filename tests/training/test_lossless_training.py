@@ -54,6 +54,12 @@ def test_the_size_is_a_cap_and_exemplars_can_be_kept_out():
     assert not exemplar_warning(resolve(train(screens, exemplars=False)))
 
 
+def test_a_tall_image_and_a_wide_one_leave_a_dictionary_that_opens():
+    noise = np.random.default_rng(0).integers(0, 2, (4500, 9), np.uint8)
+    label = train([255 * noise, 255 * noise.T] * 3)
+    assert exemplar_warning(resolve(label))
+
+
 def test_the_networks_learn_what_the_images_share():
     def scan(seed):  # every eighth column is far noisier
         sizes = np.where(np.arange(128) % 8, 1.5, 20)

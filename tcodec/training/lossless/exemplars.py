@@ -12,6 +12,7 @@ import numpy as np
 
 from tcodec.native import predictive as native
 from tcodec.training.lossless.arrays import Arrays
+from tcodec.training.sizing import MOST_UNPACKED_BYTES
 
 _WINDOW = 8  # also the side of the cells that are kept or left
 _ANCHOR_BITS = 3
@@ -95,10 +96,31 @@ def choose_pieces(scans: Sequence[Scan]) -> list[Piece]:
     return kept
 
 
-def sheet_arrays(pieces: Sequence[Piece], bits: int) -> Arrays:
-    """The pieces on shelves, the tallest first, on their commonest background."""
-    if not pieces:
+def sheet_arrays(
+    pieces: Sequence[Piece], bits: int, most_bytes: int = MOST_UNPACKED_BYTES
+) -> Arrays:
+    """The pieces on their commonest background. The last are left out of too large a sheet."""
+    while pieces:
+        places, width, height = _shelve(pieces)
+        if 4 * width * height <= most_bytes:
+            break
+        pieces = pieces[: len(pieces) * 19 // 20]
+    else:
         return {}
+    corners, counts = np.unique([piece.pixels[0, 0] for piece in pieces], return_counts=True)
+    sheet = np.full((height, width), corners[counts.argmax()], "<u4")
+    for pixels, left, top in places:
+        sheet[top : top + pixels.shape[0], left : left + pixels.shape[1]] = pixels
+    # A pixel that is not flat brings about three new contexts, with those around it.
+    table_bits = np.clip((5 * sum(piece.busy for piece in pieces)).bit_length(), 10, 22)
+    return {
+        f"exemplars/sheet{bits}": sheet[..., None].view("u1" if bits == 8 else "<u2"),
+        "table_bits": np.array([table_bits], np.int16),
+    }
+
+
+def _shelve(pieces: Sequence[Piece]) -> tuple[list[tuple[np.ndarray, int, int]], int, int]:
+    """Each piece's pixels, left and top on shelves, the tallest first; and the sheet's sides."""
     area = sum(piece.pixels.size for piece in pieces)
     width = max(min(_SHEET_WIDTH, int(area**0.5)), *(piece.pixels.shape[1] for piece in pieces))
     places, left, top, bottom = [], width, 0, 0
@@ -108,16 +130,7 @@ def sheet_arrays(pieces: Sequence[Piece], bits: int) -> Arrays:
             bottom = top + len(piece.pixels)
         places.append((piece.pixels, left, top))
         left += piece.pixels.shape[1] + _GAP
-    corners, counts = np.unique([piece.pixels[0, 0] for piece in pieces], return_counts=True)
-    sheet = np.full((bottom, width), corners[counts.argmax()], "<u4")
-    for pixels, left, top in places:
-        sheet[top : top + pixels.shape[0], left : left + pixels.shape[1]] = pixels
-    # A pixel that is not flat brings about three new contexts, with those around it.
-    table_bits = np.clip((5 * sum(piece.busy for piece in pieces)).bit_length(), 10, 22)
-    return {
-        f"exemplars/sheet{bits}": sheet[..., None].view("u1" if bits == 8 else "<u2"),
-        "table_bits": np.array([table_bits], np.int16),
-    }
+    return places, width, bottom
 
 
 def _scrambled(values: np.ndarray) -> np.ndarray:

@@ -22,6 +22,7 @@ from tcodec.training.lossless.arrays import FOLDER, Arrays, as_dictionary, in_fo
 from tcodec.training.lossless.schedule import Stage
 from tcodec.training.lossless.screen_weights import fit_screen_weights
 from tcodec.training.run import Budget
+from tcodec.training.sizing import MOST_UNPACKED_BYTES, unpacked_bytes
 
 _MOST_SCANNED_PIXELS = 200_000_000
 _FOLDS = 3
@@ -89,6 +90,7 @@ def train_lossless(
     def spare_bytes(arrays: Arrays) -> int:
         return contents.size - _ROOM_FOR_NAME - len(to_bytes(dictionary_of(arrays)))
 
+    spare_unpacked = MOST_UNPACKED_BYTES - unpacked_bytes(lossy)
     if (spare := spare_bytes({})) < 0:
         raise OptionError(
             f"What {start.label} holds already takes {contents.size - spare:,} bytes. "
@@ -101,7 +103,13 @@ def train_lossless(
     advance(0.1)
     with threadpool_limits(1):
         arrays = _learn(
-            collection.members, contents, spare_bytes, whole.share(0.85), random, advance
+            collection.members,
+            contents,
+            spare_bytes,
+            spare_unpacked,
+            whole.share(0.85),
+            random,
+            advance,
         )
     dictionary = add(dictionary_of(arrays), name)
     sizes = [
@@ -119,6 +127,7 @@ def _learn(
     members: Sequence[Member],
     contents: Contents,
     spare_bytes: Callable[[Arrays], int],
+    spare_unpacked: int,
     stage: Stage,
     random: np.random.Generator,
     advance: Callable[[float], object],
@@ -153,11 +162,14 @@ def _learn(
     for group in groups:
         if spare_bytes(arrays | group) >= reserved:
             arrays |= group
-    room = spare_bytes(arrays)
-    while pieces and (spare := spare_bytes(arrays | exemplars.sheet_arrays(pieces, bits))) < 0:
+    room, spare_unpacked = spare_bytes(arrays), spare_unpacked - unpacked_bytes(arrays)
+    while pieces:
+        with_sheet = arrays | exemplars.sheet_arrays(pieces, bits, spare_unpacked)
+        if (spare := spare_bytes(with_sheet)) >= 0:
+            return with_sheet
         sizes = np.cumsum([piece.busy for piece in pieces])
         pieces = pieces[: np.searchsorted(sizes, 0.95 * sizes[-1] * room / (room - spare))]
-    return arrays | exemplars.sheet_arrays(pieces, bits)
+    return arrays
 
 
 def _worth_keeping(pieces: Sequence[exemplars.Piece], scans: Sequence[exemplars.Scan]) -> bool:
