@@ -6,6 +6,8 @@ import re
 import numpy as np
 
 from tcodec.dictionary import Dictionary, to_bytes
+from tcodec.errors import DictionaryError
+from tcodec.methods.patches.model import check_model
 from tcodec.training.format import Arrays
 
 # Readers refuse a dictionary whose arrays take over 64 MiB. This leaves room for their table.
@@ -49,9 +51,18 @@ def fitted(arrays: Arrays, base: Dictionary | None, size: int) -> Arrays:
     for pattern in _DROPPED if base.kind == "mixtures" else ():
         result = {name: array for name, array in result.items() if not re.search(pattern, name)}
         result |= {name: array for name, array in base.arrays.items() if re.search(pattern, name)}
-        if file_size(result, base) <= size:
+        if file_size(result, base) <= size and _is_consistent(result):
             break
     return result
+
+
+def _is_consistent(arrays: Arrays) -> bool:
+    """Some of the base's arrays may not suit the rest, if training began with other shapes."""
+    try:
+        check_model(Dictionary("mixtures", arrays))
+    except DictionaryError:
+        return False
+    return True
 
 
 def _rounded(name: str, array: np.ndarray, base: Dictionary, coarseness: int) -> np.ndarray:

@@ -1,14 +1,19 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 from tcodec.container.file import Method
 from tcodec.dictionary import Dictionary, resolve
 from tcodec.image.layout import Layout
+from tcodec.methods.mixtures.exemplars import without_exemplars
 from tcodec.methods.patches.colour import Transform
 from tcodec.methods.patches.effort import EFFORTS
+from tcodec.methods.patches.model import check_model
 from tcodec.methods.patches.tile import Quantisation, References, encode_tile
 from tcodec.methods.table import decode_payload
 from tcodec.native import patches
+from tcodec.training import sizing
 from tcodec.training.format import ACTIVATION_ONE, FOLDERS, step_size, under
 from tcodec.training.learner import Learner, Plan, Stage
 from tcodec.training.predictors import Predictors
@@ -124,3 +129,13 @@ def test_pruning_clears_whole_pairs_of_inputs_and_they_can_grow_back(arrays, gre
     assert density() == pytest.approx(0.5, abs=0.03)
     restoration.update(3, 0.1, random)
     assert density() > 0.8
+
+
+@pytest.mark.parametrize("share", [0.8, 0.4])
+def test_weights_of_other_shapes_than_the_bases_still_load_when_cut_to_size(share):
+    start = resolve(Path(__file__).parents[2] / "formats/conformance/mixtures-mild.tpdict")
+    arrays, base = without_exemplars(start.arrays), resolve("photo")
+    size = int(share * sizing.file_size(sizing.fitted(arrays, base, 10**7), base))
+    fitted = sizing.fitted(arrays, base, size)
+    assert sizing.file_size(fitted, base) <= size
+    check_model(Dictionary("mixtures", fitted))
