@@ -5,7 +5,7 @@ import heapq
 import math
 import os
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -20,7 +20,7 @@ from tcodec.pipeline.sources import open_image
 _Item = Source | str | os.PathLike[str]
 Images = str | os.PathLike[str] | Iterable[_Item]
 
-_MOST_IMAGES = 5000
+_FEWEST_IMAGES, _MOST_IMAGES = 5, 5000
 _MOST_TRIED = 10 * _MOST_IMAGES  # of a folder's files, since some may be unreadable
 _MOST_SAMPLES = 3 << 28  # of all the images that are kept
 _LARGEST_SIDE = 640
@@ -64,13 +64,14 @@ class Collection:
     members: list[Member]
     held_out: list[Member]
     unreadable: list[str]  # a name and a reason for each
+    file_names: tuple[str, ...] = ()  # of all that were drawn, read or not, if they are all files
 
     @classmethod
     def gather(
         cls,
         images: Images,
         random: np.random.Generator,
-        fewest: int = 5,
+        fewest: int = _FEWEST_IMAGES,
         largest_side: int | None = _LARGEST_SIDE,
         deadline: float = math.inf,
         as_stored: bool = False,
@@ -86,8 +87,12 @@ class Collection:
         # Each image draws a ticket, and the lowest tickets stay. Most losers are never read.
         draws: Iterable[tuple[float, int, _Item]]
         draws = ((random.random(), index, item) for index, item in enumerate(_items(images)))
-        if isinstance(images, str | os.PathLike):  # a folder's paths are cheap to put in order
+        names: list[str] = []
+        # In the order of their tickets, those that are read by the deadline are an even sample too.
+        if isinstance(images, str | os.PathLike | Sequence):
             draws = heapq.nsmallest(_MOST_TRIED, draws)
+            names = [Path(item).name for *_, item in draws if isinstance(item, str | os.PathLike)]
+            names = names if len(names) == len(draws) else []
         for ticket, index, item in draws:
             if len(kept) >= fewest and time.monotonic() > deadline:
                 break
@@ -116,11 +121,13 @@ class Collection:
             )
         members = [member for _, member in sorted(kept, key=lambda entry: entry[0])]
         held = min(_MOST_HELD_OUT, max(1, round(_HELD_OUT_SHARE * len(members))))
-        return cls(members[held:], members[:held], sorted(unreadable))
+        return cls(members[held:], members[:held], sorted(unreadable), tuple(names))
 
     def digest(self) -> str:
-        hashed = hashlib.sha256()
-        for member in self.members:
+        """What a run is resumed by. How many files were read in time does not change it."""
+        hashed = hashlib.sha256(repr(self.file_names).encode())
+        members = self.held_out + self.members
+        for member in members[:_FEWEST_IMAGES] if self.file_names else members:
             hashed.update(repr(member.layout).encode())
             hashed.update(member.pixels.data)
         return hashed.hexdigest()

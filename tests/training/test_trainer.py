@@ -147,6 +147,23 @@ def test_of_a_large_folder_only_the_sample_is_read(monkeypatch, tmp_path):
     assert min(numbers) < 80 < 170 < max(numbers)
 
 
+def test_a_run_resumes_however_many_files_were_read_in_time(folder):
+    def gather(**options):
+        return Collection.gather(folder, np.random.default_rng(0), **options)
+
+    whole, hurried = gather(), gather(deadline=0)
+    assert len(hurried.members) < len(whole.members)
+    assert hurried.digest() == whole.digest()
+    max(folder.iterdir()).unlink()
+    assert gather().digest() != whole.digest()
+
+
+def test_a_list_that_is_not_read_in_time_is_sampled_evenly():
+    images = [np.full((8, 8), number, np.uint8) for number in range(250)]
+    kept = Collection.gather(images, np.random.default_rng(0), deadline=0)
+    assert max(member.place for member in kept.members) > 50
+
+
 def test_no_gain_is_said_plainly():
     photo = resolve("photo")
     outcome = Outcome(photo, photo, Gain(3, 1.5, "AVIF", -20, -4), [], 1)
