@@ -60,7 +60,7 @@ def command(
 ) -> None:
     """Train a dictionary on the images in FOLDER, and add it to the registry.
 
-    After an interruption, the same command resumes.
+    After an interruption, the same command resumes, except with --lossless or admm.
     """
     from tcodec.dictionary import add, check_name, exemplar_warning, registry
     from tcodec.training.adaptation import Contents

@@ -83,8 +83,8 @@ def train(
     The dictionary's file takes at most `size` bytes. Unless `exemplars` is false, it may hold some
     of the images, which anyone who has it can then see. A warning says so.
 
-    With `lossless`, it learns for `lossless=True` and `max_error`, and lossy files are as with
-    `start`. Such a run is short, and does not resume.
+    With `lossless`, it learns for `lossless=True` and `max_error`, and keeps for lossy files the
+    weights and any exemplars of `start`. Such a run is short, and does not resume.
     """
     budget, contents = Budget(minutes, steps, seed), Contents(size, exemplars)
     outcome = train_and_measure(

@@ -72,7 +72,7 @@ def train_lossless(
     budget: Budget,
     advance: Callable[[float], object],
 ) -> Outcome:
-    """Registers the dictionary. Lossy files that use it are coded as with `start`."""
+    """Registers the dictionary. For lossy files it has the arrays of `start`."""
     if start is None:
         raise OptionError("A lossless dictionary adds to a lossy one. Start from photo.")
     whole = Stage(time.monotonic() + budget.seconds, budget.steps)
