@@ -5,6 +5,7 @@ import time
 from collections import Counter
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from statistics import fmean
 from typing import NamedTuple
@@ -79,7 +80,8 @@ def _image_gain(sample: Sample, new: Subject, old: Subject, peer: Peer) -> _Imag
     new_rates, old_rates = sweep(new, sample).rates(), sweep(old, sample).rates()
     against_peer = bytes_saved = None
     if peer.installed() and peer.supports(sample):
-        against_peer = bd_rate(sweep(peer, sample).rates(), new_rates)
+        with suppress(OSError, ValueError, RuntimeError):  # such as a side that is too long for it
+            against_peer = bd_rate(sweep(peer, sample).rates(), new_rates)
     if overlap := old_rates.overlap(new_rates):
         decoded = old.decode(old.encode_at_quality(sample, LossySettings.quality))
         usual = psnr(sample.pixels, as_pixels(decoded, sample), sample.layout)

@@ -26,6 +26,15 @@ def test_a_dictionary_gains_nothing_over_itself(by_mode, bundled):
     assert (gain.peer, gain.against_peer) == ("AVIF", pytest.approx(sum(each) / 2))
 
 
+def test_an_image_that_the_peer_refuses_is_still_measured(by_mode, bundled, monkeypatch):
+    def refuse(*_):
+        raise RuntimeError("Failed to encode image")
+
+    monkeypatch.setattr(Avif, "encode", refuse)
+    gain = measure_gain([by_mode["RGB"]], bundled, bundled)
+    assert (gain.against_baseline, gain.against_peer) == (0, None)
+
+
 def test_a_baseline_whose_files_are_50_bytes_longer_loses_by_that(by_mode, bundled, monkeypatch):
     padded = bundled.renamed("padded", 1)
     encode, decode = Subject.encode_at_quality, Subject.decode
