@@ -5,7 +5,7 @@ import heapq
 import math
 import os
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -14,13 +14,13 @@ import numpy as np
 from tcodec.errors import TcodecError, TrainingError
 from tcodec.files import find_images
 from tcodec.image.layout import Layout
-from tcodec.imagefiles.modes import Source, to_pixels
+from tcodec.imagefiles.modes import Source, to_picture, to_pixels
 from tcodec.pipeline.sources import open_image
 
 _Item = Source | str | os.PathLike[str]
 Images = str | os.PathLike[str] | Iterable[_Item]
 
-_MOST_IMAGES = 5000
+_FEWEST_IMAGES, _MOST_IMAGES = 5, 5000
 _MOST_TRIED = 10 * _MOST_IMAGES  # of a folder's files, since some may be unreadable
 _MOST_SAMPLES = 3 << 28  # of all the images that are kept
 _LARGEST_SIDE = 640
@@ -64,28 +64,35 @@ class Collection:
     members: list[Member]
     held_out: list[Member]
     unreadable: list[str]  # a name and a reason for each
+    file_names: tuple[str, ...] = ()  # of all that were drawn, read or not, if they are all files
 
     @classmethod
     def gather(
         cls,
         images: Images,
         random: np.random.Generator,
-        fewest: int = 5,
+        fewest: int = _FEWEST_IMAGES,
         largest_side: int | None = _LARGEST_SIDE,
         deadline: float = math.inf,
+        as_stored: bool = False,
     ) -> "Collection":
         """An even sample of a folder, or of images and paths.
 
         A larger image than `largest_side` gives a part of that size. Reading stops once there are
-        enough images and `time.monotonic()` has passed the deadline.
+        enough images and `time.monotonic()` has passed the deadline. The samples are intensities,
+        or `as_stored` in a lossless file, which may be indices into a palette or single bits.
         """
         kept: list[tuple[float, Member]] = []
         unreadable, samples, large, bar = [], 0, 0, 1.0
         # Each image draws a ticket, and the lowest tickets stay. Most losers are never read.
         draws: Iterable[tuple[float, int, _Item]]
         draws = ((random.random(), index, item) for index, item in enumerate(_items(images)))
-        if isinstance(images, str | os.PathLike):  # a folder's paths are cheap to put in order
+        names: list[str] = []
+        # In the order of their tickets, those that are read by the deadline are an even sample too.
+        if isinstance(images, str | os.PathLike | Sequence):
             draws = heapq.nsmallest(_MOST_TRIED, draws)
+            names = [Path(item).name for *_, item in draws if isinstance(item, str | os.PathLike)]
+            names = names if len(names) == len(draws) else []
         for ticket, index, item in draws:
             if len(kept) >= fewest and time.monotonic() > deadline:
                 break
@@ -93,7 +100,7 @@ class Collection:
                 continue
             side = largest_side or (_LARGE_SIDE if large >= _MOST_WHOLE_LARGE else None)
             try:
-                member = _read(item, side, random)
+                member = _read(item, side, random, as_stored)
             except (TcodecError, OSError) as error:
                 name = item if isinstance(item, str | os.PathLike) else f"Image {index}"
                 unreadable.append(f"{name}: {error}")
@@ -114,11 +121,13 @@ class Collection:
             )
         members = [member for _, member in sorted(kept, key=lambda entry: entry[0])]
         held = min(_MOST_HELD_OUT, max(1, round(_HELD_OUT_SHARE * len(members))))
-        return cls(members[held:], members[:held], sorted(unreadable))
+        return cls(members[held:], members[:held], sorted(unreadable), tuple(names))
 
     def digest(self) -> str:
-        hashed = hashlib.sha256()
-        for member in self.members:
+        """What a run is resumed by. How many files were read in time does not change it."""
+        hashed = hashlib.sha256(repr(self.file_names).encode())
+        members = self.held_out + self.members
+        for member in members[:_FEWEST_IMAGES] if self.file_names else members:
             hashed.update(repr(member.layout).encode())
             hashed.update(member.pixels.data)
         return hashed.hexdigest()
@@ -143,8 +152,9 @@ def _is_one_image(array: np.ndarray) -> bool:
     return array.dtype != object and (array.ndim < 3 or (array.ndim == 3 and array.shape[2] <= 4))
 
 
-def _read(item: _Item, side: int | None, random: np.random.Generator) -> Member:
-    pixels, layout = to_pixels(open_image(item) if isinstance(item, str | os.PathLike) else item)
+def _read(item: _Item, side: int | None, random: np.random.Generator, as_stored: bool) -> Member:
+    picture = open_image(item) if isinstance(item, str | os.PathLike) else to_picture(item)
+    pixels, layout = (picture.pixels, picture.layout) if as_stored else to_pixels(picture)
     member = Member(pixels, layout)
     if side:
         top, left = (
