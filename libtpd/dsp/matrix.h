@@ -37,13 +37,14 @@ class PackedMatrix {
   INLINE void multiply(const int16_t* vector, int count, Sink sink, int32_t start = 0,
                        int used = -1) const {
     int row = 0;
-    for (; row + 24 < count; row += 32) multiply_rows<4, COLUMNS>(vector, row, sink, start, used);
-    if (row + 16 < count)
-      multiply_rows<3, COLUMNS>(vector, row, sink, start, used);
-    else if (row + 8 < count)
-      multiply_rows<2, COLUMNS>(vector, row, sink, start, used);
-    else if (row < count)
-      multiply_rows<1, COLUMNS>(vector, row, sink, start, used);
+    if constexpr (FEW_REGISTERS) {
+      for (; row + 8 < count; row += 16) multiply_rows<2, COLUMNS>(vector, row, sink, start, used);
+    } else {
+      for (; row + 24 < count; row += 32) multiply_rows<4, COLUMNS>(vector, row, sink, start, used);
+      if (row + 16 < count) return multiply_rows<3, COLUMNS>(vector, row, sink, start, used);
+      if (row + 8 < count) return multiply_rows<2, COLUMNS>(vector, row, sink, start, used);
+    }
+    if (row < count) multiply_rows<1, COLUMNS>(vector, row, sink, start, used);
   }
 
   // Stores the product of the top left `count` rows and `used` columns, a multiple of 8. It is
@@ -52,7 +53,7 @@ class PackedMatrix {
                                  int16_t* out) const {
     multiply(
         vector, count,
-        [&](int i, i32x8 sums) INLINE_LAMBDA { store(out + i, narrow(sums >> bits)); },
+        [&](int i, i32x8 sums) INLINE_LAMBDA { store(out + i, narrow(sums >> shift_count(bits))); },
         1 << (bits - 1), used);
   }
 
@@ -61,7 +62,11 @@ class PackedMatrix {
   template <int VECTORS, int COLUMNS, class Sink>
   INLINE void multiply_rows(const int16_t* vector, int row, Sink&& sink, int32_t start = 0,
                             int used = -1) const {
-    constexpr int WIDE = VECTORS / 2;
+    if constexpr (FEW_REGISTERS && VECTORS > 2) {
+      multiply_rows<2, COLUMNS>(vector, row, sink, start, used);
+      return multiply_rows<VECTORS - 2, COLUMNS>(vector, row + 16, sink, start, used);
+    }
+    constexpr int WIDE = VECTORS / 2, PAIRS = FEW_REGISTERS ? 2 : 4;
     // A wide register's sums are slow to finish, so alternate columns go to sums of their own.
     constexpr int CHAINS = WIDE_REGISTERS ? 4 : 1;
     const size_t count = COLUMNS    ? COLUMNS
@@ -74,8 +79,8 @@ class PackedMatrix {
         WideSums::of(c ? 0 : start);
     i32x8 rest = splat(start);
 #pragma GCC unroll 1
-    for (size_t column = 0; column < count; column += 8)
-      UNROLL for (int c = 0; c < 4; c++, weights += apart) {
+    for (size_t column = 0; column < count; column += 2 * PAIRS)
+      UNROLL for (int c = 0; c < PAIRS; c++, weights += apart) {
         const auto pair = load<int32_t>(vector + column + 2 * c);
         UNROLL for (int i = 0; i < WIDE; i++) sums[c % CHAINS][i].add_products(
             WideSums::of(weights + 32 * i), pair);

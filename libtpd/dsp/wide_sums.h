@@ -41,13 +41,8 @@ struct Sums {
 
 using WideSums = Sums<2>;
 
-// A network's layer keeps four to six of these at once. They must fit in the registers, of which
-// SSE2 and WebAssembly have sixteen narrow ones.
-#if defined(__AVX2__) || defined(__aarch64__)
-using LayerSums = Sums<2>;
-#else
-using LayerSums = Sums<1>;
-#endif
+// A network's layer keeps four to six of these at once.
+using LayerSums = Sums<FEW_REGISTERS ? 1 : 2>;
 
 // Stores `make_pairs` of both, less their low BITS and no lower than `floor`.
 template <int BITS, int VECTORS>

@@ -119,7 +119,8 @@ typedef enum tpd_sample_type {
   TPD_FLOAT64 = 11
 } tpd_sample_type;
 
-/* What the channels of the result hold. Alpha is not premultiplied. */
+/* What the channels of the result hold. Alpha is not premultiplied, unless the file has
+ * the chunk of type 0x0A, which says that its source was. */
 typedef enum tpd_colour {
   TPD_GREY = 0,
   TPD_GREY_ALPHA = 1,

@@ -10,7 +10,9 @@ namespace tpd::render::inline TPD_ISA {
 struct Layer {
   static constexpr int WEIGHT_BITS = 11;
   // How many outputs are summed at once, by preference: as many as the registers hold.
-  static constexpr int GROUPS[] = {WIDE_REGISTERS ? 16 : 6, WIDE_REGISTERS ? 12 : 6, 4};
+  static constexpr int USUAL_GROUP = FEW_REGISTERS ? 4 : 6;
+  static constexpr int GROUPS[] = {WIDE_REGISTERS ? 16 : USUAL_GROUP,
+                                   WIDE_REGISTERS ? 12 : USUAL_GROUP, 4};
 
   int outputs, side, inputs, group;
   struct Tap {

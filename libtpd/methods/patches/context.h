@@ -149,7 +149,7 @@ class Context {
   template <int VECTORS>
   INLINE void logits(const Head& head, const int32_t* offsets, i32x8* out, int row = 0) const {
     head.weights.multiply_rows<VECTORS, 0>(active_, row, [&](int i, i32x8 sums) INLINE_LAMBDA {
-      const i32x8 adapted = load<i32x8>(offsets + head.slot + i) << head.offset_shift;
+      const i32x8 adapted = load<i32x8>(offsets + head.slot + i) << shift_count(head.offset_shift);
       out[i / 8] = (sums + load<i32x8>(&head.bias[i]) + adapted) >> 8;
     });
   }

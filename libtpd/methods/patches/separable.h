@@ -11,6 +11,7 @@ namespace tpd::patches::inline TPD_ISA {
 template <int SIDE>
 INLINE void add_line(int16_t* samples, const i32x8* sums, int bits) {
   constexpr int RUN = std::min(SIDE, 16);
+  bits = shift_count(bits);
   UNROLL for (int x = 0; x < SIDE; x += RUN) {
     if constexpr (RUN == 16) {
       const i16x16 change = narrow(sums[x / 8] >> bits, sums[x / 8 + 1] >> bits);
@@ -62,7 +63,8 @@ class SeparableBasis {
   // have `fraction` bits below one sample.
   template <int SIDE>
   INLINE void add(const int16_t* coefficients, size_t count, int fraction, int16_t* samples) const {
-    constexpr int VECTORS = vectors(SIDE), LINES = std::min(SIDE / 2, 4 / VECTORS);
+    constexpr int VECTORS = vectors(SIDE),
+                  LINES = std::clamp((FEW_REGISTERS ? 2 : 4) / VECTORS, 1, SIDE / 2);
     // In a small patch, leaving out zeros saves less than its branches cost.
     constexpr bool WHOLE = SIDE <= 8;
     const Extent& extent = extents_[count / 8 - 1];

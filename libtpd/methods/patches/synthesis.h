@@ -36,7 +36,7 @@ void add_orthogonal(const SizeModel& model, const Patch& patch, int step, int ti
   alignas(32) int16_t coefficients[SIDE * SIDE];
   UNROLL for (int i = 0; i < MIXED; i += 16) store(coefficients + i, i16x16{});
   auto scaled = [&](size_t i) INLINE_LAMBDA {
-    return (load<i32x8>(patch.values + i) * step + (1 << dropped >> 1)) >> dropped;
+    return (load<i32x8>(patch.values + i) * step + (1 << dropped >> 1)) >> shift_count(dropped);
   };
   for (size_t i = 0; i < count; i += 16) store(coefficients + i, narrow(scaled(i), scaled(i + 8)));
   if (patch.kind != SEPARABLE) {

@@ -117,14 +117,15 @@ class Forecaster {
   Lanes filter_;  // by pair: the weights for each sample of the last diagonal, in 256ths
 
   static INLINE i32x8 error_of(i32x8 value, i32x8 prediction, int shift) {
-    return vclamp(((value << FRACTION_BITS) - prediction) >> shift, -32767, 32767);
+    return vclamp(((value << FRACTION_BITS) - prediction) >> shift_count(shift), -32767, 32767);
   }
 
   // `correction` is in 256ths of the spread.
   static INLINE i32x8 corrected(i32x8 prediction, i32x8 correction, i32x8 spread, i32x8 flip,
                                 int shift, int highest) {
-    return vclamp(prediction + negated_where(flip, round_shift(correction * spread, 8) << shift), 0,
-                  highest);
+    return vclamp(
+        prediction + negated_where(flip, round_shift(correction * spread, 8) << shift_count(shift)),
+        0, highest);
   }
 
   static INLINE i32x8 gain_of(i32x8 spread) {
@@ -313,7 +314,7 @@ class Forecaster {
       if (depth == ADAPTIVE) continue;
 
       const i32x8 centre = round_shift(prediction, FRACTION_BITS);
-      const i32x8 lean = (prediction - (centre << FRACTION_BITS)) >> shift;
+      const i32x8 lean = (prediction - (centre << FRACTION_BITS)) >> shift_count(shift);
       put(CORRECTION_PAIR, (correction & 0xffff) | (quotient(centre << 7, splat(top_)) - 64) << 16);
       put(LEAN_PAIR, (lean * gain >> 13 & 0xffff) | (step_ > 1) << 22);
       // ~c is −c − 1, which always fits.

@@ -51,7 +51,7 @@ class LinearPredictor {
                 vclamp(sums[k] >> (WEIGHT_BITS - FRACTION_BITS), 0, highest));
     };
     int first = 0;
-    for (; first + 2 * BLOCK < diagonal.count; first += 3 * BLOCK)
+    for (; !FEW_REGISTERS && first + 2 * BLOCK < diagonal.count; first += 3 * BLOCK)
       run.template operator()<6>(first);
     for (; first < diagonal.count; first += BLOCK) run.template operator()<2>(first);
   }
