@@ -47,6 +47,7 @@ def test_decoding_imports_no_heavy_library(photograph):
     modules = set(done.stdout.decode().split())
     assert "tcodec.pipeline.decoder" in modules, done.stderr
     assert not modules & {"scipy", "rich", "click", "matplotlib", "dask", "tcodec.pipeline.encoder"}
+    assert not modules & {"tempfile", "tcodec.files", "tcodec.dictionary.registering"}
 
 
 @pytest.mark.parametrize(

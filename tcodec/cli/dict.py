@@ -17,7 +17,7 @@ from tcodec.archive.storage import open_tree
 from tcodec.cli.exemplar_pictures import exemplar_pictures
 from tcodec.cli.folders import warn
 from tcodec.cli.streams import is_folder, json_option, printable
-from tcodec.dictionary import Dictionary, registry, to_bytes
+from tcodec.dictionary import Dictionary, registering, registry, to_bytes
 from tcodec.dictionary.file import SUFFIX
 from tcodec.dictionary.folder import file_stem
 from tcodec.dictionary.picture import banks, draw_atoms
@@ -123,7 +123,7 @@ def add(file: Path, name: str | None) -> None:
     if name and len(found) > 1:
         raise OptionError(f"{file} holds {len(found)} dictionaries. Leave out --name.")
     for dictionary in found:
-        mended = registry.mend(dictionary)
+        mended = registering.mend(dictionary)
         for entry in mended:
             click.echo(printable(f"Mended {entry.label} (ID {dictionary.id.hex()})."))
         if not mended or (name and all(entry.name != name for entry in mended)):
@@ -131,7 +131,7 @@ def add(file: Path, name: str | None) -> None:
 
 
 def _adopt(dictionary: Dictionary, name: str) -> None:
-    added, is_new = registry.adopt(dictionary, name)
+    added, is_new = registering.adopt(dictionary, name)
     described = f"{added.label} (ID {added.id.hex()})"
     if is_new:
         click.echo(f"Added {described} to {registry.folders()[0]}.")
@@ -183,7 +183,7 @@ def _refuse_to_orphan(path: str, dictionary: Dictionary, force: bool) -> None:
 @click.option("-y", "--yes", is_flag=True, help="Do not ask.")
 def remove(spec: str, yes: bool) -> None:
     """Delete a dictionary. Files that were encoded with it no longer open."""
-    entry = registry.removable(spec)
+    entry = registering.removable(spec)
     if not yes:
         click.echo(
             f"Files encoded with {entry.label} (ID {entry.id.hex() or 'unreadable'}) cannot be "
@@ -194,7 +194,7 @@ def remove(spec: str, yes: bool) -> None:
             click.confirm(f"Delete {entry.path}?", abort=True, err=True)
         except click.Abort:
             raise click.ClickException("Nothing was removed. --yes skips the question.") from None
-    registry.remove(entry)
+    registering.remove(entry)
     click.echo(f"Removed {entry.label}.")
 
 

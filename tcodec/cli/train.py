@@ -62,7 +62,7 @@ def command(
 
     After an interruption, the same command resumes.
     """
-    from tcodec.dictionary import add, check_name, exemplar_warning, registry
+    from tcodec.dictionary import add, check_name, exemplar_warning, registering
     from tcodec.training.adaptation import Contents
     from tcodec.training.admm import AdmmSettings, train_admm
     from tcodec.training.collection import Collection
@@ -82,7 +82,7 @@ def command(
                 "--patch and --atoms set an ADMM dictionary's size. Leave out --size."
             )
         check_name(name)
-        registry.check_writable()
+        registering.check_writable()
         side = AdmmSettings.patch if patch is None else patch
         settings = AdmmSettings(side, atoms, steps or AdmmSettings.steps, minutes, seed)
         collection = Collection.gather(folder, np.random.default_rng(seed), fewest=1)

@@ -10,9 +10,8 @@ from itertools import count
 from typing import NamedTuple
 
 from tcodec.dictionary.dictionary import ID_BYTES, Dictionary
-from tcodec.dictionary.file import SUFFIX, load, read_header, to_bytes
+from tcodec.dictionary.file import SUFFIX, load, read_header
 from tcodec.errors import DictionaryError, TcodecError
-from tcodec.files import sync
 
 NAME = r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}"
 VERSION = r"[1-9][0-9]{0,8}"
@@ -101,51 +100,6 @@ def file_names(dictionary: Dictionary) -> Iterator[str]:
     yield stem + SUFFIX
     for number in count(1):
         yield f"{stem}-{dictionary.id.hex()}{f'-{number}' * (number > 1)}{SUFFIX}"
-
-
-def store(folder: str, dictionary: Dictionary, replaced: str | None = None) -> bool:
-    """Write the dictionary under its label. False, with nothing changed, if that is taken.
-
-    Given the path `replaced`, it takes that file's place instead.
-    """
-    data = to_bytes(dictionary)
-    temporary = os.path.join(folder, f".{os.urandom(8).hex()}.tmp")
-    try:
-        os.makedirs(folder, exist_ok=True)
-        with open(temporary, "xb") as stream:
-            stream.write(data)
-            stream.flush()
-            os.fsync(stream.fileno())
-        if replaced:
-            os.replace(temporary, replaced)
-        elif not _publish(temporary, os.path.join(folder, dictionary.label + SUFFIX)):
-            return False
-        sync(folder)
-        return True
-    except OSError as error:
-        raise DictionaryError(
-            f"Cannot store {dictionary.label} in {folder}: {error.strerror}. "
-            "Put a folder that you can write to first in TCODEC_REGISTRY."
-        ) from error
-    finally:
-        with contextlib.suppress(OSError):
-            os.unlink(temporary)
-
-
-def _publish(temporary: str, path: str) -> bool:
-    """Give a finished file its name, unless another process has done so first."""
-    try:
-        os.link(temporary, path)
-    except FileExistsError:
-        return False
-    except OSError:
-        # No hard links here (FAT, some network shares): claim the name, then fill it.
-        try:
-            open(path, "xb").close()
-        except FileExistsError:
-            return False
-        os.replace(temporary, path)
-    return True
 
 
 def _stamp(path: str) -> _Stamp | None:

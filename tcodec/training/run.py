@@ -12,7 +12,7 @@ from numbers import Integral, Real
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from tcodec.dictionary import Dictionary, from_bytes, registry, to_bytes
+from tcodec.dictionary import Dictionary, from_bytes, registering, registry, to_bytes
 from tcodec.errors import DictionaryError, OptionError
 from tcodec.files import write_atomically
 from tcodec.methods.patches.tile import References
@@ -64,7 +64,7 @@ class Run:
         start = Dictionary("mixtures", arrays).digest
         key = hashlib.sha256(repr((collection.digest(), start, plan, budget)).encode())
         self._claim = ExitStack()  # keeps a second training from taking the same checkpoint
-        self.checkpoint = self._claim.enter_context(registry.checkpoint(key.hexdigest()[:16]))
+        self.checkpoint = self._claim.enter_context(registering.checkpoint(key.hexdigest()[:16]))
         self.rounds, self.seconds = 0, 0.0
         try:
             saved = from_bytes(self.checkpoint.read_bytes())

@@ -7,7 +7,16 @@ import numpy as np
 import pytest
 
 from tcodec.cli.main import run
-from tcodec.dictionary import Dictionary, add, find, is_bundled, registry, resolve, to_bytes
+from tcodec.dictionary import (
+    Dictionary,
+    add,
+    find,
+    is_bundled,
+    registering,
+    registry,
+    resolve,
+    to_bytes,
+)
 from tcodec.errors import DictionaryError, MissingDictionaryError, OptionError
 
 
@@ -57,19 +66,19 @@ def test_a_later_bundled_version_does_not_take_the_name_back(bundled_folder):
 def test_a_removed_version_is_missing_and_not_replaced_by_the_bundled_one():
     for number in 1, 2:
         add(numbered(number), "photo-max")
-    registry.remove(registry.removable("photo-max@1"))
+    registering.remove(registering.removable("photo-max@1"))
     with pytest.raises(MissingDictionaryError, match=f"only photo-max@2.*{BUNDLED.id.hex()}"):
         resolve("photo-max@1")
 
 
 def test_the_users_dictionary_keeps_its_label_on_another_machine():
     own = numbered(1, "photo-max", 1)
-    added, is_new = registry.adopt(own, "photo-max")
+    added, is_new = registering.adopt(own, "photo-max")
     assert is_new and added.label == "photo-max@1" and resolve("photo-max@1") == own
 
 
 def test_a_copy_of_the_bundled_one_hides_nothing(bundled_folder, private_registry):
-    assert registry.adopt(BUNDLED, "photo-max") == (BUNDLED, False)
+    assert registering.adopt(BUNDLED, "photo-max") == (BUNDLED, False)
     shutil.copy(bundled_folder / "photo-max@1.tpdict", private_registry)
     assert find(BUNDLED.id).label == "photo-max@1"
 
@@ -85,4 +94,4 @@ def test_the_first_names_stay_reserved_and_no_bundled_one_can_be_removed():
     with pytest.raises(OptionError, match="bundled"):
         add(numbered(1), "photo")
     with pytest.raises(DictionaryError, match="cannot be removed"):
-        registry.removable("photo-max")
+        registering.removable("photo-max")

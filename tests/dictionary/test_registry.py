@@ -9,7 +9,17 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from tcodec.dictionary import Dictionary, add, file, find, folder, registry, resolve, to_bytes
+from tcodec.dictionary import (
+    Dictionary,
+    add,
+    file,
+    find,
+    folder,
+    registering,
+    registry,
+    resolve,
+    to_bytes,
+)
 from tcodec.errors import DictionaryError, MissingDictionaryError, OptionError
 
 # Found by search: two numbers whose dictionaries share an ID.
@@ -78,7 +88,7 @@ def test_bundled_dictionaries_are_always_there_and_keep_their_names(bundled):
     with pytest.raises(OptionError, match="bundled"):
         add(numbered(1), "stock")
     with pytest.raises(DictionaryError, match="bundled"):
-        registry.removable("stock")
+        registering.removable("stock")
 
 
 def test_a_missing_dictionary_is_named_with_the_places_searched(tmp_path, monkeypatch):
@@ -155,7 +165,7 @@ def test_a_colliding_id_is_refused_and_never_guessed(private_registry):
     one, other = map(numbered, COLLIDING)
     assert one.id == other.id and one != other
     add(one, "one")
-    for register in add, registry.adopt:
+    for register in add, registering.adopt:
         with pytest.raises(DictionaryError, match=r"already belongs .*one@1"):
             register(other, "other")
     (private_registry / "other@1.tpdict").write_bytes(to_bytes(other))
@@ -179,7 +189,7 @@ def test_a_registry_that_cannot_be_written_names_the_way_out(tmp_path, monkeypat
 
 def test_an_adopted_dictionary_keeps_its_version_if_that_is_free():
     def adopt(number):
-        dictionary, is_new = registry.adopt(numbered(number).renamed("faces", 3), "faces")
+        dictionary, is_new = registering.adopt(numbered(number).renamed("faces", 3), "faces")
         return dictionary.label, is_new
 
     assert [adopt(1), adopt(1), adopt(2)] == [

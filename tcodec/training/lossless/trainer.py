@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from tcodec.dictionary import Dictionary, add, bundled_base, registry, to_bytes
+from tcodec.dictionary import Dictionary, add, bundled_base, registering, to_bytes
 from tcodec.errors import OptionError
 from tcodec.methods.mixtures.exemplars import without_exemplars
 from tcodec.methods.predictive import coder
@@ -75,7 +75,7 @@ def train_lossless(
     if start is None:
         raise OptionError("A lossless dictionary adds to a lossy one. Start from photo.")
     whole = Stage(time.monotonic() + budget.seconds, budget.steps)
-    registry.check_writable()
+    registering.check_writable()
     random = np.random.default_rng(budget.seed)
     lossy = {key: array for key, array in start.arrays.items() if not key.startswith(FOLDER)}
     lossy = lossy if contents.exemplars else without_exemplars(lossy)
