@@ -43,6 +43,8 @@ class Fidelity(NamedTuple):
     """Whether a palette's indices are kept too. In a mask, they are the classes."""
     lost: tuple[str, ...] = ()
     """The names of the metadata that is missing or changed."""
+    brightest: float = 0
+    """The source's largest sample, as a share of the peak that `psnr` counts from; 0 if unknown."""
 
 
 def is_tpd(start: bytes) -> bool:
@@ -116,7 +118,9 @@ def measure(source: SourceFile, stored: IO[bytes], dictionary: Dictionary | None
         return Fidelity(f"It holds {mismatch}.")
     indices = _keeps_indices(source.content, decoded)
     psnr = math.inf if found.exact and indices else min(found.psnr or 0, HIGHEST_PSNR)
-    return Fidelity("", psnr, found.max_error, found.alpha_exact, indices, found.lost)
+    return Fidelity(
+        "", psnr, found.max_error, found.alpha_exact, indices, found.lost, found.brightest
+    )
 
 
 def _other_meaning(original: Picture | Stack, decoded: Picture | Stack) -> str:

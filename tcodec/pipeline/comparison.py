@@ -6,14 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tcodec.container.metadata import missing
-from tcodec.image.distortion import psnr
+from tcodec.container.metadata import Metadata, missing
+from tcodec.image.distortion import mean_squared_error
 from tcodec.image.layout import Layout
-from tcodec.image.picture import Picture
+from tcodec.image.picture import Picture, strips
 from tcodec.image.stack import Series, Stack
 from tcodec.pipeline.conversion import as_stack
 
 _SAMPLES_AT_ONCE = 1 << 20
+_FULL_RANGE = 2**16 - 1
 
 
 class Difference(NamedTuple):
@@ -24,14 +25,48 @@ class Difference(NamedTuple):
     max_error: float = math.inf
     """Infinite if a NaN or an infinity has come or gone."""
     psnr: float | None = None
-    """Of the worst frame; None unless the samples are unsigned, of 8 or 16 bits."""
+    """Of the worst frame; None unless the samples are unsigned, of 8 or 16 bits.
+
+    As in the encoder, it counts from `max_value`.
+    """
     alpha_exact: bool = False
     lost: tuple[str, ...] = ()
     """The names of the metadata that is missing or changed."""
+    brightest: float = 0
+    """The original's largest colour sample in the frames that differ, as a share of the peak."""
 
 
 def compare(original: Picture | Stack, decoded: Picture | Stack) -> Difference:
-    before, after = as_stack(original), as_stack(decoded)
+    after = as_stack(decoded)
+    found = _compare(as_stack(original), after)
+    coded = as_coded(original, after.series[0].metadata)
+    if coded is original:
+        return found
+    shown = _compare(as_stack(coded), after)
+    return found._replace(psnr=shown.psnr, alpha_exact=shown.alpha_exact)
+
+
+def as_coded(original: Picture | Stack, stored: Metadata) -> Picture | Stack:
+    """The original as lossy coding takes it, which may be divided by alpha or scaled up."""
+    if isinstance(original, Picture) and not stored.premultiplied:
+        original = original.with_straight_alpha()
+    if isinstance(original, Picture) and not stored.max_value:
+        original = original.in_full_range()
+    return original
+
+
+def frame_psnr(x: np.ndarray, y: np.ndarray, alpha: bool, peak: int) -> float:
+    """Of height × width × channels, where `peak` is white and opaque."""
+    height, width, channels = x.shape
+    error = 0.0
+    for rows in strips(width, height):
+        layout = Layout(width, rows.stop - rows.start, channels, 16, alpha)
+        a, b = (samples[rows] * (_FULL_RANGE / peak) for samples in (x, y))
+        error += mean_squared_error(a, b, layout) * layout.height / height
+    return 10 * math.log10(_FULL_RANGE**2 / error) if error else math.inf
+
+
+def _compare(before: Stack, after: Stack) -> Difference:
     if len(before.series) != len(after.series):
         return Difference(f"{len(after.series)} pages or series for {len(before.series)}")
     pairs = list(zip(before.series, after.series, strict=True))
@@ -39,7 +74,7 @@ def compare(original: Picture | Stack, decoded: Picture | Stack) -> Difference:
         if (a.shape, a.native_dtype) != (b.shape, b.native_dtype):
             return Difference(f"{b.dtype} of shape {b.shape} for {a.dtype} of shape {a.shape}")
     exact = alpha_exact = True
-    largest, worst = 0.0, math.inf
+    largest, worst, brightest = 0.0, math.inf, 0.0
     measured = all(a.native_dtype in (np.uint8, np.uint16, bool) for a, _ in pairs)
     for a, b in pairs:
         alpha = a.mode is not None and a.mode.alpha
@@ -48,12 +83,12 @@ def compare(original: Picture | Stack, decoded: Picture | Stack) -> Difference:
                 continue
             exact, largest = False, max(largest, _largest_error(x, y))
             if measured:
-                height, width, channels = x.shape
-                layout = Layout(width, height, channels, 8 * x.itemsize, alpha)
-                worst = min(worst, 0 if x.dtype == bool else psnr(x, y, layout))
+                peak = min(a.metadata.max_value or _FULL_RANGE, 256**x.itemsize - 1)
+                worst = min(worst, 0 if x.dtype == bool else frame_psnr(x, y, alpha, peak))
+                brightest = max(brightest, int((x[..., :-1] if alpha else x).max()) / peak)
                 alpha_exact &= not alpha or np.array_equal(x[..., -1], y[..., -1])
-    lost = dict.fromkeys(_lost(before, after))
-    return Difference(None, exact, largest, worst if measured else None, alpha_exact, tuple(lost))
+    psnr, lost = worst if measured else None, tuple(dict.fromkeys(_lost(before, after)))
+    return Difference(None, exact, largest, psnr, alpha_exact, lost, brightest)
 
 
 def _parts(series: Series, as_frames: bool) -> Iterator[np.ndarray]:

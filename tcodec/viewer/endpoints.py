@@ -131,7 +131,8 @@ class Endpoints:
         return read_stack(self.collection.file(name), find, least_side)
 
     def _open(self, name: str) -> OpenedImage:
-        return OpenedImage(self._read(name), lambda: read_stack(self._original_path(name)))
+        stack = self._read(name)
+        return OpenedImage(stack, lambda: read_stack(self._original_path(name), like=stack))
 
     def _original_path(self, name: str) -> str:
         if self._originals is None:

@@ -11,10 +11,9 @@ from PIL import ExifTags, Image, ImageCms
 
 from tcodec.api import Info
 from tcodec.container.metadata import LABELS, Metadata
-from tcodec.image.distortion import psnr
-from tcodec.image.layout import Layout
 from tcodec.image.picture import strips
 from tcodec.image.stack import Stack
+from tcodec.pipeline.comparison import frame_psnr
 from tcodec.viewer.frame import Frame
 from tcodec.viewer.rendering import absolute_errors
 
@@ -44,7 +43,7 @@ def file_rows(stack: Stack, size: int, info: Info | None, dictionary: str | None
     yield "Bytes", f"{size:,}"
     yield "Rate", f"{8 * size / pixels:.3f} bits per pixel"
     if info is None:
-        yield "Coding", "another format, not .tpd"
+        yield "Coding", "another format"
         return
     bounded = f"error of at most {info.max_error:g}" if info.max_error else "lossy"
     yield "Coding", "lossless" if info.lossless and not info.max_error else bounded
@@ -78,7 +77,7 @@ def metadata_rows(metadata: Metadata) -> list[Row]:
 
 def comparison_rows(original: Frame, decoded: Frame) -> list[Row]:
     """Of one frame. As in `tcodec eval`, colour counts only as far as alpha lets it show."""
-    height, width, channels = decoded.samples.shape
+    height, width, _ = decoded.samples.shape
     largest = max(
         float(absolute_errors(original.part(rows), decoded.part(rows)).max())
         for rows in strips(width, height)
@@ -88,8 +87,8 @@ def comparison_rows(original: Frame, decoded: Frame) -> list[Row]:
     whole_numbers = decoded.samples.dtype.kind != "f"
     rows = [("Largest error", f"{math.ceil(largest):,}" if whole_numbers else f"{largest:.3g}")]
     if decoded.white:
-        layout = Layout(width, height, channels, 8 * decoded.samples.itemsize, decoded.has_alpha)
-        rows.insert(0, ("PSNR", f"{psnr(original.samples, decoded.samples, layout):.2f} dB"))
+        psnr = frame_psnr(original.samples, decoded.samples, decoded.has_alpha, decoded.white)
+        rows.insert(0, ("PSNR", f"{psnr:.2f} dB"))
     return rows
 
 

@@ -14,6 +14,7 @@ from tcodec.dictionary import Dictionary
 from tcodec.errors import OptionError, UnsupportedImageError
 from tcodec.image.stack import Stack
 from tcodec.pipeline import decoder
+from tcodec.pipeline.comparison import as_coded
 from tcodec.pipeline.conversion import as_stack, dictionary_id, open_tpd
 from tcodec.pipeline.inputs import whole
 from tcodec.pipeline.sources import read_source
@@ -38,18 +39,23 @@ def is_tpd(file: str | bytes) -> bool:
 
 
 def read_stack(
-    file: str | bytes, find: FindDictionary | None = None, least_side: int | None = None
+    file: str | bytes,
+    find: FindDictionary | None = None,
+    least_side: int | None = None,
+    like: Stack | None = None,
 ) -> Stack:
     """From the path or the bytes of a file of any format, which stays open while it is in use.
 
     With `least_side`, a picture may come back smaller, down to that length of its longer side.
+    An original is put on the scale of `like`, its decoded image.
     """
     with ExitStack() as closing:
         stream = closing.enter_context(_stream(file))
         if is_tpd(file):
             stack = _read_tpd(stream, find, least_side)
         else:
-            stack = as_stack(read_source(stream).content)
+            content = read_source(stream).content
+            stack = as_stack(as_coded(content, like.series[0].metadata) if like else content)
         if not stack.frame_count:
             raise UnsupportedImageError("The file holds an empty array, which has nothing to show.")
         weakref.finalize(stack, closing.pop_all().close)

@@ -6,7 +6,9 @@ import re
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
+import tifffile
 from PIL import Image, PngImagePlugin
 
 import tcodec
@@ -197,3 +199,29 @@ def test_the_verdict_never_rounds_a_psnr_up():
     tally = Tally()
     tally.add(Finding("a", psnr=39.97))
     assert "at 39.9 dB or more" in tally.verdict()
+
+
+@pytest.mark.parametrize("frames", [1, 2])
+def test_the_psnr_counts_from_the_stated_depth(frames, make, tcodec_json, photograph):
+    samples = np.stack([photograph[n : n + 32, :32, 0] for n in range(frames)]).astype("u2") * 16
+    tifffile.imwrite("in/a.tif", samples.squeeze(), bitspersample=12, photometric="minisblack")
+    assert tcodec_json(f"{make} --psnr 40")["converted"] == 1
+    report = tcodec_json("verify out --against in")
+    assert ("at 40." in report["verdict"], report["warnings"]) == (True, [])
+
+
+def test_an_image_that_lossy_coding_rescales_keeps_its_promise(tcodec_json, photograph):
+    grey = photograph[:32, :32, :1]
+    Path("in/a.pgm").write_bytes(b"P5 32 32 100 " + (grey // 3).tobytes())
+    samples = np.dstack([(photograph[:32, :32] * (grey / 255)).astype("u1"), grey])
+    tifffile.imwrite("in/b.tif", samples, photometric="rgb", extrasamples=["assocalpha"])
+    assert tcodec_json("encode in -o out --psnr 35")["converted"] == 2
+    assert tcodec_json("verify out --against in", 1)["verdict"].endswith(": 2 with lost metadata.")
+
+
+def test_a_psnr_that_an_unused_range_flatters_is_named(tcodec_json, photograph):
+    for name, scale in ("dim", 8), ("bright", 257):
+        Image.fromarray(photograph[:32, :32, 0].astype("u2") * scale).save(f"in/{name}.png")
+    tcodec_json("encode in -o out --psnr 40")
+    (warning,) = tcodec_json("verify out --against in")["warnings"]
+    assert warning["file"] == "out/dim.png.tpd" and "of its range" in warning["warning"]

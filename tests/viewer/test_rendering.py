@@ -8,6 +8,7 @@ from PIL import Image, ImageCms, ImageOps
 from PIL.PngImagePlugin import PngInfo
 
 import tcodec
+from tcodec.cli.main import run
 
 NAME = "image.tpd"
 
@@ -159,3 +160,12 @@ def test_the_facts_hold_the_metadata(show, tmp_path):
     assert facts["File"]["Bytes"] == str((tmp_path / NAME).stat().st_size)
     assert facts["File"]["Coding"] == "lossless"
     assert facts["Metadata"] == {"Make": "Maker", "Title": "A title"}
+
+
+@pytest.mark.parametrize(("peak", "dtype"), [(100, "u1"), (4095, ">u2")])
+def test_the_psnr_is_the_encoders_at_any_depth(peak, dtype, view, tmp_path, photograph):
+    samples = (photograph[:32, :32, 0] * (peak / 255)).astype(dtype)
+    (tmp_path / "a.pgm").write_bytes(b"P5 32 32 %d " % peak + samples.tobytes())
+    assert run(["encode", str(tmp_path / "a.pgm"), "-o", str(tmp_path / "a.tpd"), "--psnr=35"]) == 0
+    figures = view(tmp_path / "a.tpd", tmp_path / "a.pgm").frame("a.tpd")["comparison"]["figures"]
+    assert dict(figures)["PSNR"].startswith("35.")

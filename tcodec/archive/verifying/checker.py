@@ -19,6 +19,8 @@ from tcodec.imagefiles.source_file import Part, listed
 from tcodec.pipeline.sources import read_source
 
 _WHOLE = "`tcodec pack` and --copy-others store such a file as it is."
+# A PSNR is questioned if the samples stay under this share of the peak, and it is poor for them.
+_DIM, _POOR_PSNR = 0.25, 30
 
 
 @dataclass(frozen=True)
@@ -122,7 +124,22 @@ def _compare(
     if not found.exact_indices:
         text = f"Not stored: the indices into its palette. A mask needs --lossless. {text}".strip()
     bound = promise.amount if promise.goal == "max_error" else None
+    if bound is None:
+        text = f"{_flattered(found)} {text}".strip()
     return Finding(label, text=text, psnr=found.psnr, max_error=bound)
+
+
+def _flattered(found: images.Fidelity) -> str:
+    """A camera's 12 bits in a file of 16 reach 40 dB with nothing left of the picture."""
+    if not 0 < found.brightest <= _DIM:
+        return ""
+    own = found.psnr + 20 * math.log10(found.brightest)
+    if own >= _POOR_PSNR:
+        return ""
+    return (
+        f"It uses {found.brightest:.1%} of its range. Counted from its largest sample, it has "
+        f"{own:.1f} dB, not {found.psnr:.1f}. Look at it before you delete its original."
+    )
 
 
 def _own_promise(stored: IO[bytes]) -> Promise | None:
