@@ -7,7 +7,7 @@ import uuid
 from concurrent.futures import CancelledError
 from typing import Any
 
-from tcodec.archive.job import Job, Outcome, Task
+from tcodec.archive.job import Job, Outcome, Task, collect_warnings
 from tcodec.archive.workers import Reply
 from tcodec.dictionary import Dictionary
 from tcodec.errors import MissingExtraError, TcodecError
@@ -149,6 +149,7 @@ class _Batch:
 
 
 def _work(batch: _Batch) -> list[Outcome]:
+    collect_warnings()
     plugins: dict[str, Any] = get_worker().plugins
     job = plugins[batch.parcels[0]].content
     sent = [plugins[name].content for name in batch.parcels[1:] if name in plugins]

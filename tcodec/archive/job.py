@@ -1,9 +1,13 @@
 """A job over many files, and the part of it that runs in a worker."""
 
+import threading
 import time
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
+
+from PIL import Image
 
 from tcodec.archive.records import Record
 from tcodec.dictionary import Dictionary
@@ -53,12 +57,26 @@ class DictionaryWanted(Exception):
         self.id = id
 
 
-_warnings: dict[str, None] = {}
+class _FileAtHand(threading.local):
+    warnings: dict[str, None] | None = None
 
 
-def note_warning(message: object, *_: object) -> None:
-    """For `warnings.showwarning` in a worker of one thread: it goes to the file at hand."""
-    _warnings[str(message)] = None
+_at_hand = _FileAtHand()
+_show_warning = warnings.showwarning
+
+
+def collect_warnings() -> None:
+    """In a worker: from now on, a warning goes with the outcome of its file, and so to the user."""
+    warnings.showwarning = _note_warning
+    warnings.simplefilter("always", UserWarning)  # whatever PYTHONWARNINGS says
+    warnings.simplefilter("ignore", Image.DecompressionBombWarning)  # tcodec has its own limit
+
+
+def _note_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+    if _at_hand.warnings is None:  # a cluster's worker has other work too
+        _show_warning(message, *details, **more)
+    else:
+        _at_hand.warnings[str(message)] = None
 
 
 class Job(ABC):
@@ -78,14 +96,16 @@ class Job(ABC):
         return outcomes
 
     def attempt(self, task: Task, sent: Dictionaries) -> Outcome:
-        _warnings.clear()
+        _at_hand.warnings = {}
         try:
             outcome = self.process(task, sent)
-            return outcome._replace(message=outcome.message or " ".join(_warnings))
+            return outcome._replace(message=" ".join([outcome.message, *_at_hand.warnings]).strip())
         except DictionaryWanted as wanted:
             return Outcome(task.name, "waiting", message=str(wanted), needs=wanted.id)
         except Exception as error:  # whatever one file raises, the others go on
             return failure(task.name, error)
+        finally:
+            _at_hand.warnings = None
 
 
 def failure(name: str, error: Exception) -> Outcome:

@@ -10,17 +10,14 @@ import os
 import pickle
 import signal
 import threading
-import warnings
 from dataclasses import dataclass
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 
-from PIL import Image
-
-from tcodec.archive.job import Job, Task, note_warning
+from tcodec.archive.job import Job, Task, collect_warnings
 from tcodec.archive.workers import Reply
 from tcodec.dictionary import Dictionary
-from tcodec.errors import LossWarning, TcodecError
+from tcodec.errors import TcodecError
 
 # How long a worker stays on one batch. Longer spreads the cost of a message over more small files;
 # shorter gives smoother progress and a more even finish.
@@ -126,9 +123,7 @@ def _end_with_parent() -> None:
 def _serve(connection: Connection) -> None:
     """Work until the parent closes the pipe or dies."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
-    warnings.showwarning = note_warning  # type: ignore[assignment]
-    warnings.simplefilter("ignore", Image.DecompressionBombWarning)  # tcodec has its own limit
-    warnings.simplefilter("always", LossWarning)
+    collect_warnings()
     threading.Thread(target=_end_with_parent, daemon=True).start()
     sent: dict[bytes, Dictionary] = {}
     with contextlib.suppress(EOFError, ConnectionError):

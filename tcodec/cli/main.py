@@ -10,6 +10,7 @@ import click
 from PIL import Image
 
 from tcodec import errors
+from tcodec.cli.streams import printable
 
 COMMANDS = (
     "encode",
@@ -75,7 +76,7 @@ def describe(error: Exception) -> str:
 
 
 def _complain(text: object, *_: object) -> None:
-    click.echo(f"tcodec: {text}", err=True)
+    click.echo(printable(f"tcodec: {text}"), err=True)
 
 
 def run(arguments: Sequence[str]) -> int:
@@ -83,6 +84,8 @@ def run(arguments: Sequence[str]) -> int:
     try:
         with warnings.catch_warnings(), group.make_context("tcodec", list(arguments)) as context:
             warnings.showwarning = _complain  # type: ignore[assignment]
+            # These name what is lost, so PYTHONWARNINGS must neither hide nor raise them.
+            warnings.simplefilter("default", UserWarning)
             # TCODEC_MAX_PIXELS is the command's limit.
             warnings.simplefilter("ignore", Image.DecompressionBombWarning)
             group.invoke(context)

@@ -3,9 +3,11 @@
 import os
 import signal
 import time
+import warnings
 from pathlib import Path
 
 from tcodec.archive.job import DictionaryWanted, Job, Outcome
+from tcodec.errors import LossWarning
 
 
 class Scripted(Job):
@@ -23,6 +25,9 @@ class Scripted(Job):
         order, _, argument = (self.folder / "in" / task.name).read_text().partition(" ")
         if order == "raise":
             raise ZeroDivisionError("as told")
+        if order == "warn":
+            warnings.warn("Lost.", LossWarning, stacklevel=1)
+            return Outcome(task.name, "converted", message=argument)
         if order == "sleep":
             time.sleep(float(argument))
         if order == "need" and bytes.fromhex(argument) not in sent:

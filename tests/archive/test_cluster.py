@@ -49,6 +49,11 @@ def test_each_worker_gets_the_job_once_and_none_keeps_it(client, run_orders, tmp
     assert not any(left.values())
 
 
+def test_a_workers_warning_reaches_the_user(client, run_orders):
+    outcomes = run_orders(["warn"] * 4, scheduler=client.scheduler.address)
+    assert [each.message for each in outcomes] == ["Lost."] * 4
+
+
 def test_a_tree_round_trips_with_a_dictionary_that_the_workers_lack(client, tmp_path, monkeypatch):
     atoms = np.random.default_rng(0).integers(0, 256, (8, 4, 8), np.uint8)
     own = add(Dictionary("grid", {"atoms": atoms}), "own")

@@ -65,3 +65,10 @@ def test_memory_does_not_grow_with_the_number_of_files(scripted, tmp_path):
 
     # Keeping only each file's name would take over a megabyte more.
     assert peak(20_000) < peak(2_000) + 300_000
+
+
+@pytest.mark.parametrize("setting", ["ignore", "error"])
+def test_a_workers_warning_goes_to_its_file_whatever_the_settings(setting, run_orders, monkeypatch):
+    monkeypatch.setenv("PYTHONWARNINGS", setting)
+    outcomes = run_orders(["warn", "warn Kept.", ""], processes=1)
+    assert [each.message for each in outcomes] == ["Lost.", "Kept. Lost.", ""]

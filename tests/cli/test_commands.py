@@ -6,6 +6,7 @@ import os
 import signal
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -193,3 +194,16 @@ def test_a_reader_that_has_gone_ends_the_command_quietly():
 def test_help_lists_every_command(run):
     listed = run("--help").partition("Commands:")[2]
     assert [line.split()[0] for line in listed.strip().splitlines()] == list(main.COMMANDS)
+
+
+@pytest.mark.parametrize("setting", ["ignore", "error"])
+def test_a_loss_is_named_whatever_the_settings_for_warnings(setting, capsys):
+    Path("a.tpd").write_bytes(tcodec.encode(Image.new("P", (4, 4)), lossless=True))
+    with warnings.catch_warnings(action=setting):
+        assert main.run(["decode", "a.tpd", "-o", "a.npy"]) == 0
+    assert "has no place for" in capsys.readouterr().err
+
+
+def test_an_error_escapes_the_name_of_its_file(capsys):
+    assert main.run(["unpack", "a\x07.tpk"]) == 1
+    assert "a\\x07.tpk" in capsys.readouterr().err
