@@ -2,6 +2,7 @@
 
 import posixpath
 import re
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import IO, Any
@@ -22,6 +23,7 @@ _NOT_WRITABLE = frozenset(
     {"memory", "tar", "zip", "libarchive", "data", "reference", "http", "https", "git"}
 )
 _ODD_NAME = 'A path with an empty part, "." or ".." cannot be read. Extract or rename it first.'
+_NAMESAKES = "Several members have this name, and only one is read. Extract them first."
 _PASSWORD = re.compile(r"(://[^:/]*:)(.*)@")
 _QUERY = re.compile(r"\?([\w-]+=.*)")
 
@@ -107,6 +109,8 @@ class RemoteTree(Tree):
                 if child == path:  # an object store's marker of this folder, or S3's keys with "//"
                     if entry["name"] != path and entry.get("StorageClass") == "DIRECTORY":
                         yield Found(f"{prefix}/", "unreadable", _ODD_NAME)
+                    elif entry.get("size") and _is_object_store(system):
+                        yield Found(prefix or "./", "unreadable", _ODD_NAME)
                 elif (system, child) in barred:
                     continue
                 elif name == "." and is_folder and not path:  # as in a tar file made of "."
@@ -206,10 +210,25 @@ def _unlisted_members(system: Any, root: str) -> Iterator[Found]:
         return
     system.ls(root)  # fills the table of members
     prefix = f"{root}/" * bool(root)
-    for path, facts in _behind_caches(system).dir_cache.items():
-        name = path.removeprefix(prefix or "./")
-        if facts["type"] != "directory" and path.startswith(prefix) and not is_inside(name):
+    archive = _behind_caches(system)
+    for path, facts in archive.dir_cache.items():
+        name = path.removeprefix(prefix or "./") + "/" * (facts["type"] == "directory")
+        is_file = facts["type"] != "directory" or facts["size"]
+        if is_file and path.startswith(prefix) and not is_inside(name):
             yield Found(name, "unreadable", _ODD_NAME)
+    prefix = prefix.removeprefix("./")
+    for path, count in Counter(map(posixpath.normpath, _file_paths(archive))).items():
+        if count > 1 and path.startswith(prefix):
+            yield Found(path.removeprefix(prefix), "unreadable", _NAMESAKES)
+
+
+def _file_paths(archive: Any) -> list[str]:
+    """With each repetition, of which fsspec's own table keeps the last."""
+    if hasattr(archive, "zip"):
+        return [each.filename for each in archive.zip.infolist() if not each.is_dir()]
+    if hasattr(archive, "tar"):
+        return [each.name for each in archive.tar.getmembers() if not each.isdir()]
+    return []
 
 
 def _is_object_store(system: Any) -> bool:

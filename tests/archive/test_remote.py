@@ -66,6 +66,32 @@ def test_keys_with_a_double_slash_are_named_and_a_folders_marker_is_not(bucket, 
     assert [found.type for found in open_tree("oci://b/x").walk()] == ["unreadable"]
 
 
+def test_a_key_that_ends_in_a_slash_and_has_content_is_named(bucket, monkeypatch):
+    listing = [{"name": "/b/x/", "type": "file", "size": 5}]
+    monkeypatch.setattr(fsspec.get_filesystem_class("oci"), "ls", lambda *_, **__: listing)
+    assert [found.type for found in open_tree("oci://b/x").walk()] == ["unreadable"]
+
+
+def test_a_zip_member_that_ends_in_a_slash_and_has_content_is_named(tmp_path):
+    with zipfile.ZipFile(tmp_path / "x.zip", "w") as zip:
+        zip.writestr("full/", "content")
+        zip.writestr("empty/", "")
+    entries = open_tree(f"zip://::{tmp_path}/x.zip").walk()
+    assert [found.name for found in entries if found.type == "unreadable"] == ["full/"]
+
+
+@pytest.mark.filterwarnings("ignore:Duplicate name")
+@pytest.mark.parametrize("kind", ["tar", "zip"])
+def test_a_member_that_a_namesake_hides_is_named(kind, tcodec_json, tmp_path):
+    with tarfile.open("x.tar", "w") as tar, zipfile.ZipFile("x.zip", "w") as zip:
+        for _ in range(2):
+            tar.addfile(tarfile.TarInfo("a.txt"))
+            zip.writestr("a.txt", "")
+    url = f"{kind}://::{tmp_path}/x.{kind}"
+    assert [each["file"] for each in tcodec_json(f"pack {url} -o out", 1)["failures"]] == ["a.txt"]
+    assert not tcodec_json(f"verify out --against {url}", 1)["may_delete"]
+
+
 @pytest.mark.parametrize(("inner", "count"), [("", 2), ("deep", 1)])
 def test_a_tar_file_made_of_a_dot_is_read(inner, count, tcodec_json, save, tmp_path):
     save("in/a.png")
