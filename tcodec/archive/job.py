@@ -47,6 +47,8 @@ class Outcome(NamedTuple):
     """What the archive is to record now."""
     stored: bytes | str | None = None
     """For a pack: the bytes that are still to be stored, or the file that holds them."""
+    replaces: bool = False
+    """Whether the archive held something else under this name, which is now gone."""
 
 
 class DictionaryWanted(Exception):

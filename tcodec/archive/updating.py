@@ -60,6 +60,16 @@ def outcome_of(record: Record, state: State, message: str = "") -> Outcome:
     return Outcome(record.name, state, record.source_size, record.size, message, record=record)
 
 
+def in_place_of(old: Record | None, outcome: Outcome) -> Outcome:
+    """Marks the outcome if it stores another source than the one that `old` was made from."""
+    new = outcome.record
+    if old is None or new is None or outcome.state not in ("converted", "copied"):
+        return outcome
+    if old.source_hash:
+        return outcome._replace(replaces=old.source_hash != new.source_hash)
+    return outcome._replace(replaces=old.stored_hash != new.stored_hash)
+
+
 def unchanged(old: Record, fresh: Record, state: State = "skipped", message: str = "") -> Outcome:
     """The stored bytes stay, and take the source's present time and permissions."""
     record = old._replace(modified=fresh.modified, permissions=fresh.permissions)

@@ -22,9 +22,9 @@ Verb = Literal["encode", "decode", "pack", "unpack"]
 
 # Only the JSON report's lists are cut, to bound its memory.
 LISTED = 1000
-# Whole archives are kept for one reason, so the first of them tell all.
-_SHOWN_KEPT = 20
-_STATES = ("converted", "copied", "skipped", "kept", "failed", "ignored")
+# Whole archives are kept or replaced for one reason, so the first files tell all.
+_SHOWN = 20
+_COUNTS = ("converted", "copied", "skipped", "kept", "failed", "ignored", "replaced")
 
 
 def warn(text: str) -> None:
@@ -103,7 +103,7 @@ class _Totals:
 
     def __init__(self, verb: Verb) -> None:
         self.verb = verb
-        self.counts = Counter[str](dict.fromkeys(_STATES, 0))
+        self.counts = Counter[str](dict.fromkeys(_COUNTS, 0))
         self.before = self.after = 0
         self.failures: list[dict[str, str]] = []
         self.warnings: list[dict[str, str]] = []
@@ -115,9 +115,14 @@ class _Totals:
         self.after += outcome.target_bytes
         message = " ".join(outcome.message.splitlines())
         message = message or "Not converted, and left behind." * (state == "ignored")
-        if not message:
-            return
-        if state != "kept" or self.counts[state] <= _SHOWN_KEPT:
+        if message:
+            self._note(name, state, message)
+        if outcome.replaces:
+            self.counts["replaced"] += 1
+            self._note(name, "replaced", "It has replaced the archive's earlier version.")
+
+    def _note(self, name: str, state: str, message: str) -> None:
+        if state not in ("kept", "replaced") or self.counts[state] <= _SHOWN:
             warn(f"{name}: {message}")
         listed, key = (self.failures, "error") if state == "failed" else (self.warnings, "warning")
         if len(listed) < LISTED:
@@ -139,6 +144,7 @@ class _Totals:
         copy = " (--copy-others copies files)" * (self.verb in ("encode", "decode"))
         texts = {
             "copied": "stored {} unchanged" if encodes else "restored {} unchanged",
+            "replaced": "replaced the earlier version of {}",
             "skipped": "skipped {} already done (--force redoes them)",
             "kept": "kept {} as before, not as asked (--force replaces them)",
             "ignored": "left {} behind" + copy,

@@ -11,6 +11,7 @@ import tcodec
 from tcodec.archive.promises import Promise
 from tcodec.archive.storage import Status
 from tcodec.archive.updating import checked_copy, fresh_record
+from tcodec.cli.main import run
 
 
 def stored(name):
@@ -199,3 +200,56 @@ def test_a_subfolder_and_the_whole_may_be_brought_up_to_date_in_turn(tcodec_json
         assert tcodec_json("verify out --against in")["may_delete"]
         totals = tcodec_json(f"decode out -o back{seed}")
         assert (totals["converted"], totals["copied"], totals["warnings"]) == (2, 1, [])
+
+
+@pytest.mark.parametrize("force", ["", "--force"])
+def test_a_run_names_the_stored_files_that_it_replaces(force, make, tcodec_json, save):
+    save("in/same.bmp")
+    for version in range(2):
+        save("in/a.bmp", version)
+        save(f"in/new-{version}.bmp")
+        Path("in/labels.csv").write_text(str(version))
+        totals = tcodec_json(f"{make} {force}")
+        assert totals["replaced"] == 2 * version
+    assert sorted(each["file"] for each in totals["warnings"]) == ["a.bmp", "labels.csv"]
+    assert totals["stderr"].count("earlier version") == 2
+    assert tcodec_json(f"{make} --lossless")["replaced"] == 0
+
+
+def test_of_many_replaced_files_a_few_are_named_and_all_counted(make, tcodec_json, capsys):
+    for version in "12":
+        for number in range(30):
+            Path(f"in/{number}.txt").write_text(version)
+        assert run(make.split()) == 0
+    out, err = capsys.readouterr()
+    assert (len(err.splitlines()), "replaced the earlier version of 30 files" in out) == (20, True)
+
+
+def test_replacing_a_file_that_has_no_record_is_named(tcodec_json, save):
+    tcodec_json("encode in -o out")
+    Path("out/a.png.tpd").write_bytes(tcodec.encode(np.zeros((4, 4), np.uint8)))
+    save("in/a.png")
+    assert tcodec_json("encode in -o out")["replaced"] == 1
+
+
+def test_an_output_never_takes_the_place_of_an_earlier_copy(tcodec_json, save):
+    Path("in/a.png.tpd").write_text("another")
+    tcodec_json("encode in -o out --copy-others")
+    os.unlink("in/a.png.tpd")
+    save("in/a.png")
+    assert tcodec_json("encode in -o out", 1)["failures"][0]["file"] == "a.png"
+    assert stored("a.png") == b"another"
+
+
+@pytest.mark.parametrize(("first", "second"), [("", "/masks"), ("/masks", "")])
+def test_a_promise_holds_between_runs_on_a_subfolder_and_on_the_whole(
+    first, second, tcodec_json, save
+):
+    save("in/masks/a.bmp")
+    for folder in "", "/masks":
+        tcodec_json(f"encode in{folder} -o out{folder} -q 10")
+    tcodec_json(f"encode in{second} -o out{second} --lossless")
+    assert tcodec_json(f"verify out{first}")["passed"] == 1
+    pixels = save("in/masks/a.bmp", 1)
+    assert "earlier --lossless" in tcodec_json(f"encode in{first} -o out{first} -q 10")["stderr"]
+    np.testing.assert_array_equal(tcodec.decode(stored("masks/a.bmp")), pixels)

@@ -22,6 +22,7 @@ from tcodec.archive.updating import (
     Updater,
     checked_copy,
     fresh_record,
+    in_place_of,
     is_candidate,
     outcome_of,
     plain_status,
@@ -52,10 +53,12 @@ def encode_folder(
     ):
         if manifest.damaged_lines:
             run.tell(f"{target.locate(MANIFEST)} has damaged lines, which are dropped.")
-        if not manifest.exists:
-            manifest.load_from_above()
+        is_new = not manifest.exists
+        manifest.load_from_above()
+        if is_new:
             _record_earlier_files(target, manifest)
         manifest.save()
+        manifest.load_from_below()
         ledger = _Ledger(job, manifest, mirror, run)
         run_job(job, ledger.tasks(), run, ledger.settle)
         manifest.save()
@@ -103,7 +106,10 @@ class _Ledger:
             if copies or not in_clutter(name):
                 self._mirror.make(name, source.folder_status(name))
             return None
-        record = self._manifest.get(name)
+        record, rival = self._manifest.get(name), self._manifest.get(name + SUFFIX)
+        has_rival = rival and rival.kind.is_copy and not (record and record.kind.is_copy)
+        if has_rival and is_candidate(name):
+            return failure(name, _name_is_taken(name + SUFFIX))
         if is_candidate(name) or copies or (record and record.kind.is_copy):
             return Task(name, record)
         is_ours = name in (MANIFEST, LOCK) or name.endswith((SUFFIX, DICTIONARY_SUFFIX))
@@ -147,7 +153,10 @@ class _Encoding(Job):
             outcome = self._decide(fresh, source, old, present, out)
             if outcome.record is None:
                 return outcome
-            return self._carry_out(outcome, outcome.record, status, source, out, old, present)
+            outcome = self._carry_out(outcome, outcome.record, status, source, out, old, present)
+            if present is None or (outcome.state == "copied" and old is None):
+                return outcome  # nothing was there, or it has been left beside the copy
+            return in_place_of(old if old and old.source_hash else present, outcome)
 
     def _present(self, record: Record) -> Record | None:
         """The stored file as it is now, with no claim about its source or its options."""
@@ -258,10 +267,7 @@ class _Encoding(Job):
         if name in (MANIFEST, LOCK) or (
             rival != name and is_candidate(rival) and self.source.status(rival)
         ):
-            raise TcodecError(
-                f"The archive needs the name {posixpath.basename(name)} itself. Rename this file, "
-                "or use `tcodec pack`, which holds any name."
-            )
+            raise _name_is_taken(name)
 
     def _check_copy(self, record: Record, old: Record | None) -> None:
         """A copy replaces only an earlier copy, and never a dictionary that files may need."""
@@ -274,6 +280,13 @@ class _Encoding(Job):
                 f"{self.target.locate(record.name)} exists, and is another file. "
                 "Move it away, and run the command again."
             )
+
+
+def _name_is_taken(name: str) -> TcodecError:
+    return TcodecError(
+        f"The archive needs the name {posixpath.basename(name)} for another file. Rename this "
+        "one, or use `tcodec pack`, which holds any name."
+    )
 
 
 def _restamp(target: LocalTree, name: str, like: Status) -> None:

@@ -62,10 +62,13 @@ class Manifest:
 
     def load_from_above(self) -> None:
         """For a part of an archive, take in that part of the manifest above it."""
-        if isinstance(self._tree, LocalTree) and not self.exists and (top := top_folder(self.top)):
-            prefix, self.top = f"{Path(self.top).relative_to(top).as_posix()}/", top
-            self._read(LocalTree(top), "", partial(_under, prefix))
-            self._unsaved = True
+        root = Path(self._tree.root)
+        top = top_folder(str(root.parent)) if isinstance(self._tree, LocalTree) else None
+        if top is None or top == self._tree.root:
+            return
+        prefix, self.top = f"{root.relative_to(top).as_posix()}/", top
+        self._unsaved |= not self.exists
+        self._read(LocalTree(top), "", partial(self._from_above, prefix, self.exists))
 
     def get(self, name: str) -> Record | None:
         return self._records.get(name)
@@ -114,11 +117,24 @@ class Manifest:
         """Runs on the whole and on the subfolder may have taken turns. The file tells the last."""
         record = record._replace(name=posixpath.join(folder, record.name))
         known = self.get(record.name)
-        if known and known.stored_hash != record.stored_hash:
-            with suppress(OSError), self._tree.open(stored_name(known)) as stream:
-                if sha256(blocks(stream)) == known.stored_hash:
-                    return None
-        return record
+        is_stale = known and known.stored_hash != record.stored_hash and self._describes(known)
+        return None if is_stale else record
+
+    def _from_above(self, prefix: str, has_own: bool, record: Record) -> Record | None:
+        if not record.name.startswith(prefix):
+            return None
+        record = record._replace(name=record.name.removeprefix(prefix))
+        if not has_own:
+            return record
+        known = self.get(record.name)
+        # If this whole archive was copied into the upper one, all its files are copies there.
+        differs = known.stored_hash != record.stored_hash if known else record.kind == Kind.ENCODED
+        return record if differs and self._describes(record) else None
+
+    def _describes(self, record: Record) -> bool:
+        with suppress(OSError), self._tree.open(stored_name(record)) as stream:
+            return sha256(blocks(stream)) == record.stored_hash
+        return False
 
     def _read(self, tree: Tree, folder: str, taken: Callable[[Record], Record | None]) -> None:
         path = posixpath.join(folder, MANIFEST)
@@ -139,11 +155,6 @@ class Manifest:
                 except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
                     self.damaged_lines += line.endswith(b"\n")  # else a kill has cut it short
                     self._unsaved = True
-
-
-def _under(prefix: str, record: Record) -> Record | None:
-    name = record.name.removeprefix(prefix)
-    return record._replace(name=name) if name != record.name else None
 
 
 def _check_version(version: int, path: str) -> None:

@@ -21,7 +21,14 @@ from tcodec.archive.packs.shards import Member
 from tcodec.archive.packs.writer import ShardWriter
 from tcodec.archive.records import Kind, Record, blocks, name_bytes, source_hash
 from tcodec.archive.storage import LOCK, Tree, local_path, locked, make_folder, spool
-from tcodec.archive.updating import Updater, checked_copy, fresh_record, outcome_of, plain_status
+from tcodec.archive.updating import (
+    Updater,
+    checked_copy,
+    fresh_record,
+    in_place_of,
+    outcome_of,
+    plain_status,
+)
 from tcodec.dictionary import Dictionary, find
 from tcodec.errors import OptionError, TcodecError
 from tcodec.files import Found, in_clutter, temporary_name
@@ -133,7 +140,7 @@ class _Ledger:
 
     def settle(self, outcome: Outcome) -> Outcome:
         if outcome.state == "died":
-            outcome = self._job.rescue(outcome)
+            outcome = in_place_of(self._shards.record(outcome.name), self._job.rescue(outcome))
         record = outcome.record
         if record is None:  # it failed, or its worker has stored it
             dictionary = self._job.updater.dictionary
@@ -193,7 +200,7 @@ class _Packing(Job):
         with self.source.open(name) as source, spool(self.spool_folder) as out:
             fresh = fresh_record(name, status, source)
             intact = old is not None and bool(old.source_hash)
-            outcome = self.updater.update(fresh, source, old, intact, out)
+            outcome = in_place_of(old, self.updater.update(fresh, source, old, intact, out))
             if outcome.state == "copied" and name.lower().endswith(images.SUFFIX):
                 return _as_tpd(outcome, source)
             if outcome.state != "converted":
