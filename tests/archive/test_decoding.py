@@ -138,3 +138,33 @@ def test_an_image_with_the_longest_name_comes_back(length, suffix, make, tcodec_
     tcodec_json(f"{make} --lossless")
     tcodec_json(restore(make))
     np.testing.assert_array_equal(Image.open(f"back/{name}{suffix}"), pixels)
+
+
+def test_a_folder_that_lacks_a_file_or_has_another_does_not_decode_well(tcodec_json, save):
+    pixels = [save(f"in/{name}.png", seed) for seed, name in enumerate("abc")]
+    Path("in/labels.csv").write_text("right")
+    tcodec_json("encode in -o out --lossless --copy-others")
+    os.replace("out/a.png.tpd", "out/b.png.tpd")
+    Path("out/labels.csv").write_text("wrong")
+    for target in "back", "in --force":
+        failures = tcodec_json(f"decode out -o {target}", 1)["failures"]
+        assert {each["file"] for each in failures} == {"a.png.tpd", "b.png.tpd", "labels.csv"}
+    assert sorted(os.listdir("back")) == ["b.png", "c.png", "labels.csv"]
+    assert Path("in/labels.csv").read_text() == "right"
+    np.testing.assert_array_equal(Image.open("in/b.png"), pixels[1])
+
+
+def test_a_folder_with_a_damaged_manifest_does_not_decode_well(tcodec_json, save):
+    save("in/a.png")
+    tcodec_json("encode in -o out")
+    Path("out/.tcodec-manifest").write_text("")
+    totals = tcodec_json("decode out -o back", 1)
+    assert (totals["converted"], totals["failures"][0]["file"]) == (1, ".tcodec-manifest")
+
+
+def test_an_archive_that_was_copied_into_another_still_decodes(tcodec_json, save):
+    save("old/a.png")
+    tcodec_json("encode old -o in/old")
+    tcodec_json("encode in -o out --copy-others")
+    tcodec_json("decode out/old -o back")
+    assert os.listdir("back") == ["a.png"]

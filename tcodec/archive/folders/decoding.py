@@ -19,9 +19,13 @@ from tcodec.archive.top import MANIFEST
 from tcodec.archive.updating import plain_status
 from tcodec.dictionary import Dictionary, find
 from tcodec.dictionary.file import SUFFIX as DICTIONARY_SUFFIX
-from tcodec.errors import TcodecError
+from tcodec.errors import DamagedFileError, TcodecError
 from tcodec.files import Found, in_clutter
 from tcodec.pipeline.options import DecodeOptions
+
+_DAMAGED_MANIFEST = "It has damaged lines, so files may be missing or left behind."
+_MISSING = f"It is missing. Restore it; or, if it was meant to go, delete its line in {MANIFEST}."
+_ALTERED = "It is not the file that the manifest lists: it is damaged, or another has its place."
 
 
 def decode_folder(
@@ -44,9 +48,11 @@ def decode_folder(
         job = _Decoding(source, target, options, force, copies or manifest.has_copies)
         run_job(job, _tasks(job, manifest, mirror, run, copies), run, supply=supply)
         mirror.finish()
-        for record in manifest.records():
-            if not source.status(stored_name(record)):
-                run.tell(f"{stored_name(record)} is in the manifest, and not in the archive.")
+        if manifest.damaged_lines:
+            run.report(Outcome(MANIFEST, "failed", message=_DAMAGED_MANIFEST))
+        for name in map(stored_name, manifest.records()):
+            if not source.status(name):
+                run.report(Outcome(name, "failed", message=_MISSING))
 
 
 def _tasks(
@@ -101,14 +107,17 @@ class _Decoding(Job):
         is_copy = record is not None and record.kind.is_copy
         with self.source.open(name) as stored, self.target.spool() as out:
             output_name = name if is_copy else self._output_name(name, stored)
-            output = None if self.force else self.target.status(output_name)
             content = stored if is_copy else out
             if not is_copy:
                 decode_to(out, stored, self.options, sent)
             outcome = Outcome(name, "copied" if is_copy else "converted", status.size)
             outcome = outcome._replace(target_bytes=size_of(content))
             if record and record.stored_hash not in (b"", sha256(blocks(stored))):
-                outcome = outcome._replace(message="It is not the file that the manifest lists.")
+                if self.target.status(output_name):  # which may be the right one, even with --force
+                    raise DamagedFileError(f"{_ALTERED} {self.target.locate(output_name)} is kept.")
+                self.target.write(output_name, blocks(content), status)
+                raise DamagedFileError(f"{_ALTERED} Check {self.target.locate(output_name)}.")
+            output = None if self.force else self.target.status(output_name)
             if output and (output.size or not outcome.target_bytes):
                 return self._beside(outcome, output_name, output, status, content)
             self.target.write(output_name, blocks(content), status)
