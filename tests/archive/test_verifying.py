@@ -225,3 +225,10 @@ def test_a_psnr_that_an_unused_range_flatters_is_named(tcodec_json, photograph):
     tcodec_json("encode in -o out --psnr 40")
     (warning,) = tcodec_json("verify out --against in")["warnings"]
     assert warning["file"] == "out/dim.png.tpd" and "of its range" in warning["warning"]
+
+
+@pytest.mark.parametrize("text", ["", '{"tcodec_manifest": 2}\n'])
+def test_an_archive_does_not_depend_on_a_manifest_above_it(text, tcodec_json, two_images):
+    tcodec_json("encode in -o top/out")
+    Path("top/.tcodec-manifest").write_text(text)
+    assert tcodec_json("verify top/out --against in")["may_delete"]

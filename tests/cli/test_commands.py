@@ -198,7 +198,8 @@ def test_help_lists_every_command(run):
 
 @pytest.mark.parametrize("setting", ["ignore", "error"])
 def test_a_loss_is_named_whatever_the_settings_for_warnings(setting, capsys):
-    Path("a.tpd").write_bytes(tcodec.encode(Image.new("P", (4, 4)), lossless=True))
+    Image.new("L", (4, 4)).save("a.png", dpi=(300, 300))
+    Path("a.tpd").write_bytes(tcodec.encode(Image.open("a.png")))
     with warnings.catch_warnings(action=setting):
         assert main.run(["decode", "a.tpd", "-o", "a.npy"]) == 0
     assert "has no place for" in capsys.readouterr().err

@@ -67,8 +67,17 @@ class Manifest:
         if top is None or top == self._tree.root:
             return
         prefix, self.top = f"{root.relative_to(top).as_posix()}/", top
-        self._unsaved |= not self.exists
-        self._read(LocalTree(top), "", partial(self._from_above, prefix, self.exists))
+        read = partial(
+            self._read, LocalTree(top), "", partial(self._from_above, prefix, self.exists)
+        )
+        if self.exists:  # it stands by itself, whatever is wrong with the one above
+            own_damage = self.damaged_lines
+            with suppress(OSError):
+                read()
+            self.damaged_lines = own_damage
+        else:
+            read()
+            self._unsaved = True
 
     def get(self, name: str) -> Record | None:
         return self._records.get(name)
