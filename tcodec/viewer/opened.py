@@ -81,13 +81,13 @@ def axes_of(stack: Stack) -> list[Axis]:
     """The axes that pick a frame, and last the one that picks a channel; each may have length 1."""
     first = stack.series[0]
     leading = first.shape[: max(0, first.row_axis)]
-    if stack.durations or len(stack.series) > 1 or len(leading) <= (0 if first.axes else 1):
+    letters = (first.axes or "Q" * len(leading))[: len(leading)]
+    if stack.durations or len(stack.series) > 1 or letters in ("", "Q"):
         axes = [Axis("Page" if len(stack.series) > 1 else "Frame", stack.frame_count)]
     else:
-        letters = first.axes or "Q" * len(leading)
         axes = [
             Axis(f"Axis {axis}" if letter == "Q" else _AXIS_NAMES.get(letter, letter), length)
-            for axis, (letter, length) in enumerate(zip(letters, leading, strict=False))
+            for axis, (letter, length) in enumerate(zip(letters, leading, strict=True))
         ]
     return [*axes, Axis("Channel", max(map(separate_channels, stack.series)))]
 

@@ -169,3 +169,8 @@ def test_the_psnr_is_the_encoders_at_any_depth(peak, dtype, view, tmp_path, phot
     assert run(["encode", str(tmp_path / "a.pgm"), "-o", str(tmp_path / "a.tpd"), "--psnr=35"]) == 0
     figures = view(tmp_path / "a.tpd", tmp_path / "a.pgm").frame("a.tpd")["comparison"]["figures"]
     assert dict(figures)["PSNR"].startswith("35.")
+
+
+def test_a_lone_axis_without_a_meaning_counts_frames(show):
+    axes = show(np.zeros((2, 4, 5), np.uint8), axes="QYX").json("facts", NAME)["axes"]
+    assert axes[0] == {"label": "Frame", "length": 2}

@@ -80,6 +80,17 @@ def test_a_grid_taller_than_an_element_can_be_reaches_its_end(page, view, tmp_pa
     expect(page.locator("#cell-8999999")).to_be_in_viewport(ratio=1)
 
 
+def test_a_narrow_window_keeps_the_name_and_every_control(page, view, tmp_path):
+    store(tmp_path / "archive/a.png.tpd", np.full((30, 40), 100, np.uint8))
+    page.set_viewport_size({"width": 360, "height": 640})
+    view(tmp_path / "archive", tmp_path)
+    page.click("#cell-0")
+    wait_for_grey(page, 100)
+    for selector in "#title", "#name", "#layers", "#toggle-facts":
+        expect(page.locator(selector)).to_be_in_viewport(ratio=1)
+        assert page.locator(selector).evaluate("(each) => each.scrollWidth <= each.clientWidth")
+
+
 def test_the_layers_flip_and_single_pixels_are_read(page, view, tmp_path):
     (tmp_path / "originals").mkdir()
     for name in ("a.png", "b.png"):
