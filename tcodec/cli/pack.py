@@ -38,6 +38,8 @@ def command(
 
     A second run adds and updates. With --scheduler, DATA.tpk is a folder of shards.
     """
+    if not source:  # such as a variable that is not set, which must not mean this folder
+        raise OptionError("The folder's name is empty. Give . for this folder.")
     options, tree = EncodeOptions(**settings), open_tree(source)
     if target is None and (path := local_path(source)) is not None:
         target = os.path.abspath(path) + SUFFIX

@@ -28,6 +28,8 @@ def command(
     scheduler: str | None,
 ) -> None:
     """Decode a pack's images into a folder, and restore its other files."""
+    if not source:
+        raise OptionError("The pack's name is empty. Give a .tpk file, or a folder of shards.")
     path = local_path(source)
     if path is None:
         raise OptionError("A pack is read from a disk. Download it first.")

@@ -19,6 +19,7 @@ from tcodec.archive.packs.shard_set import unpublished_path
 from tcodec.archive.packs.shards import Shards
 from tcodec.archive.packs.writer import ShardWriter
 from tcodec.archive.records import Kind, Record
+from tcodec.cli.main import run
 from tcodec.errors import DamagedFileError, NewerVersionError
 
 PACK = "pack in -o data.tpk --lossless"
@@ -384,3 +385,15 @@ def test_an_interrupt_while_images_are_numbered_anew_loses_none(packed, monkeypa
             writer.commit()
         writer.commit()
     assert tcodec.Pack("data.tpk").names == list(packed)[1:]
+
+
+@pytest.mark.parametrize(("content", "status"), [("7", 2), ("a label", 3)])
+def test_a_pack_takes_the_place_of_no_other_file(content, status, tcodec_json):
+    Path("label").write_text(content)
+    tcodec_json("pack in -o label", status)
+    assert Path("label").read_text() == content
+
+
+@pytest.mark.parametrize("command", ["pack", "unpack"])
+def test_an_empty_name_does_not_mean_this_folder(command, packed):
+    assert run([command, "", "-o", "out"]) == 2

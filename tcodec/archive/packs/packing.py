@@ -9,6 +9,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import IO
 
 from tcodec.archive import images
@@ -58,6 +59,9 @@ def pack_tree(source: Tree, target: str, options: EncodeOptions, run: Run, force
     )
     if sharded and path == source.root:
         raise OptionError(f"{target} is the folder itself. Give -o a name such as data.tpk.")
+    # SQLite takes a file of one byte for an empty one, since on some disks it writes an S first.
+    if os.path.isfile(path) and os.path.getsize(path) == 1 and Path(path).read_bytes() != b"S":
+        raise OptionError(f"{target} exists, and is not a pack. Choose another name with -o.")
     folder, name = (path, "") if sharded else os.path.split(path)
     make_folder(folder)
     if sharded:
