@@ -253,3 +253,13 @@ def test_a_promise_holds_between_runs_on_a_subfolder_and_on_the_whole(
     pixels = save("in/masks/a.bmp", 1)
     assert "earlier --lossless" in tcodec_json(f"encode in{first} -o out{first} -q 10")["stderr"]
     np.testing.assert_array_equal(tcodec.decode(stored("masks/a.bmp")), pixels)
+
+
+def test_a_manifest_that_a_killed_run_has_copied_is_not_taken_in(tcodec_json, save):
+    tcodec_json("encode in -o out")
+    save("old/a.png")
+    tcodec_json("encode old -o in/old")
+    shutil.copytree("in/old", "out/old")
+    tcodec_json("encode in -o out --copy-others")
+    report = tcodec_json("verify out --against in")
+    assert (report["passed"], report["warnings"]) == (2, [])

@@ -58,7 +58,7 @@ def encode_folder(
         if is_new:
             _record_earlier_files(target, manifest)
         manifest.save()
-        manifest.load_from_below()
+        manifest.load_from_below(source if job.updater.copies else None)
         ledger = _Ledger(job, manifest, mirror, run)
         run_job(job, ledger.tasks(), run, ledger.settle)
         manifest.save()

@@ -53,11 +53,15 @@ class Manifest:
             self._log.close()
         self._records.close()
 
-    def load_from_below(self) -> None:
-        """Take in the manifests of the archives that this folder holds."""
+    def load_from_below(self, copied_from: Tree | None = None) -> None:
+        """Take in the manifests of the archives that this folder holds, but not a copied one.
+
+        A kill may have left a copy without its record, so those of `copied_from` are left out too.
+        """
         for name, type, _ in self._tree.walk():
             folder, file_name = posixpath.split(name)
-            if type == "file" and folder and file_name == MANIFEST and not self.get(name):
+            is_manifest = type == "file" and folder and file_name == MANIFEST
+            if is_manifest and not (self.get(name) or (copied_from and copied_from.status(name))):
                 self._read(self._tree, folder, partial(self._from_below, folder))
 
     def load_from_above(self) -> None:
