@@ -15,6 +15,7 @@ from tcodec.image.picture import Picture
 from tcodec.lazy import lazy_property
 from tcodec.methods.flat import coder as flat
 from tcodec.methods.mixtures import coder as mixtures
+from tcodec.methods.mixtures.exemplars import basis_of
 from tcodec.methods.patches.colour import Transform
 from tcodec.methods.patches.steps import step_index
 from tcodec.methods.table import decode_payload, lossy_coder, lossy_method, serves
@@ -48,6 +49,13 @@ class Candidates:
         self._exact_picture = picture if picture.mode is Mode.BILEVEL else self.picture
         self.always_exact = picture.mode is Mode.BILEVEL or flat.is_flat(self.picture.pixels)
         self._bounded_files: dict[int, bytes] = {}
+
+    @property
+    def has_other_pictures(self) -> bool:
+        """Whether a lossy file may be predicted from exemplars or from an earlier frame."""
+        return self.method is Method.MIXTURES and (
+            bool(self.references) or basis_of(self.dictionary) is not None
+        )
 
     @lazy_property
     def exact(self) -> bytes:

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from tcodec.errors import TargetError
+from tcodec.image.layout import QUALITY_RANGE
 from tcodec.image.picture import Picture
 from tcodec.imagefiles.tags import stripped
 from tcodec.pipeline import metadata_budget, rate
@@ -74,5 +75,7 @@ def _within_size(candidates: Candidates, max_bytes: int) -> bytes:
 
 
 def _above_psnr(candidates: Candidates, target: float) -> bytes:
-    trial = rate.fit_psnr(candidates.lossy, candidates.psnr, target)
+    # Other pictures may predict so much that the floor is met with all new content left out.
+    lowest = 0 if candidates.has_other_pictures else QUALITY_RANGE[0]
+    trial = rate.fit_psnr(candidates.lossy, candidates.psnr, target, lowest)
     return candidates.or_exact(trial.data) if trial.slack >= 0 else candidates.exact

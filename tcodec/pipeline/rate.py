@@ -39,9 +39,13 @@ def fit_size(encode: Callable[[float], bytes], max_bytes: int, pixels: int) -> T
 
 
 def fit_psnr(
-    encode: Callable[[float], bytes], measure: Callable[[bytes], float], psnr: float
+    encode: Callable[[float], bytes],
+    measure: Callable[[bytes], float],
+    psnr: float,
+    lowest: float = QUALITY_RANGE[0],
 ) -> Trial:
-    """The smallest file of at least `psnr`; failing that the best, with a negative slack."""
+    """The smallest file of at least `psnr`, from the quality `lowest` up; failing that the best,
+    with a negative slack."""
 
     def attempt(quality: float) -> Trial:
         data = encode(quality)
@@ -49,7 +53,7 @@ def fit_psnr(
         return Trial(quality, data, min(measure(data) - psnr, 30))
 
     start = _TYPICAL_QUALITY + (psnr - _TYPICAL_PSNR) / _PSNR_SLOPE
-    return _closest(_search(attempt, start, _PSNR_SLOPE, _PSNR_TOLERANCE))
+    return _closest(_search(attempt, start, _PSNR_SLOPE, _PSNR_TOLERANCE, lowest))
 
 
 def _closest(trials: list[Trial]) -> Trial:
@@ -61,13 +65,17 @@ def _closest(trials: list[Trial]) -> Trial:
 
 
 def _search(
-    attempt: Callable[[float], Trial], start: float, slope: float, tolerance: float
+    attempt: Callable[[float], Trial],
+    start: float,
+    slope: float,
+    tolerance: float,
+    lowest: float = QUALITY_RANGE[0],
 ) -> list[Trial]:
     """Secant steps towards a slack in 0..tolerance, kept between the trials that bracket it.
 
     `slope` is a first guess at the slack gained for each unit of quality.
     """
-    lowest, highest = QUALITY_RANGE
+    highest = QUALITY_RANGE[1]
     safest, boldest = (highest, lowest) if slope > 0 else (lowest, highest)
     quality = start
     trials: list[Trial] = []

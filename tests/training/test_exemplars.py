@@ -103,15 +103,24 @@ def test_a_file_that_embeds_the_dictionary_opens_anywhere(camera):
     assert np.array_equal(tcodec.decode(data), coded(frame(100), camera)[1])
 
 
+def share_shown(camera, change, **options):
+    """0 if the usual content comes back, and 1 if the new does."""
+    usual, changed = frame(100).astype(float), frame(100, CHANGES[change])
+    difference = changed - usual
+    _, decoded = coded(changed, camera, **options)
+    return ((decoded - usual) * difference).sum() / np.square(difference).sum()
+
+
 @pytest.mark.parametrize("tune", ["visual", "psnr"])
 @pytest.mark.parametrize("quality", QUALITIES)
 @pytest.mark.parametrize("change", CHANGES)
 def test_new_content_is_never_replaced_by_the_exemplars(camera, change, quality, tune):
-    usual, changed = frame(100).astype(float), frame(100, CHANGES[change])
-    difference = changed - usual
-    _, decoded = coded(changed, camera, quality=quality, tune=tune)
-    shown = ((decoded - usual) * difference).sum() / np.square(difference).sum()
-    assert shown > 0.5  # 0 is the usual content, and 1 the new
+    assert share_shown(camera, change, quality=quality, tune=tune) > 0.5
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_a_floor_that_the_exemplars_meet_alone_still_keeps_new_content(camera, change):
+    assert share_shown(camera, change, psnr=20) > 0.5
 
 
 def test_faint_spots_are_kept_as_well_as_without_training(camera):
