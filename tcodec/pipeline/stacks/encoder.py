@@ -23,9 +23,8 @@ from tcodec.pipeline.options import EncodeOptions, thread_count
 from tcodec.pipeline.stacks import cutting, lossy_groups
 from tcodec.pipeline.stacks.cutting import Cut
 from tcodec.pipeline.stacks.exact_groups import GroupCoder
+from tcodec.pipeline.stacks.mappings import HIGHEST_INTEGER, LOWEST_INTEGER
 from tcodec.pipeline.stacks.pictures import PictureCoder
-
-_INT32_MIN, _UINT32_MAX = -(2**31), 2**32 - 1
 
 
 def encode_stack(stack: Stack, options: EncodeOptions) -> bytes:
@@ -186,10 +185,10 @@ def _rows(series: Series, blocks: Blocks, group: int) -> np.ndarray:
     samples = series.read(start, min(start + blocks.group_size, series.size))
     if samples.itemsize == 8 and samples.dtype.kind in "iu":
         low, high = int(samples.min()), int(samples.max())
-        if low < _INT32_MIN or high > _UINT32_MAX:
+        if low < LOWEST_INTEGER or high > HIGHEST_INTEGER:
             raise UnsupportedImageError(
-                f"A sample is {low if low < _INT32_MIN else high}, and 64-bit integers are kept "
-                "only if they fit 32 bits. Store their high and low halves as two arrays."
+                f"A sample is {low if low < LOWEST_INTEGER else high}, and 64-bit integers are "
+                "kept only if they fit 32 bits. Store their high and low halves as two arrays."
             )
     if padding := -len(samples) % (blocks.width * blocks.channels):
         samples = np.pad(samples, (0, padding), "edge")

@@ -11,6 +11,8 @@ from tcodec.container.fields import signed
 from tcodec.container.varint import write_varint
 
 PACKED, INTEGER_GRID, FLOAT_GRID, FLOAT_ORDER = range(4)
+LOWEST_INTEGER, HIGHEST_INTEGER = -(2**31), 2**32 - 1
+"""The range of the 64-bit integers that can be kept."""
 
 # Every integer up to this is a float64.
 _LARGEST_MULTIPLE = 2.0**52
@@ -47,6 +49,10 @@ class IntegerGrid:
         values: np.ndarray = samples.astype(np.int32 if narrow else np.int64)
         values += self.step // 2 - self.offset
         values //= self.step
+        if samples.itemsize == 8:  # a decoder clamps only to the type, which is wider than we keep
+            rebuilt = self.offset + self.step * values
+            outside = (rebuilt < LOWEST_INTEGER) | (rebuilt > HIGHEST_INTEGER)
+            return _with_exceptions(values, outside)
         return Integers(values.astype(samples.dtype) if narrow else values)
 
 

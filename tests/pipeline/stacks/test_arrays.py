@@ -187,3 +187,15 @@ def test_a_small_region_is_reduced_along_the_axes_of_its_frames(shape, side, exp
 def test_a_bound_that_can_move_no_sample_gives_a_lossless_file(dtype, bound):
     info = tcodec.info(tcodec.encode(COUNTS[:2, :8].astype(dtype), max_error=bound))
     assert (info.lossless, info.max_error) == (True, None)
+
+
+@pytest.mark.parametrize("bound", [3, 127, 2**31])
+@pytest.mark.parametrize("dtype", ["i8", "u8"])
+def test_max_error_keeps_64_bit_integers_within_32_bits(dtype, bound):
+    array = (1e6 * (2 + WAVES[:2]) + 99 * NOISE[:2]).astype(dtype)
+    array[0, 3, :2] = 2**32 - 1, max(-(2**31), np.iinfo(dtype).min)
+    decoded = array
+    for _ in range(2):
+        decoded = tcodec.decode(tcodec.encode(decoded, max_error=bound, effort=1))
+        assert_within(decoded, array, bound)
+    assert not np.array_equal(decoded, array)
