@@ -53,6 +53,12 @@ class Blocks(NamedTuple):
     def group_size(self) -> int:
         return self.size * self.per_group
 
+    def check_limits(self, samples: int) -> None:
+        """Raise if the groups of an array of so many samples are too large to decode."""
+        row = self.width * self.channels
+        rows = -(-min(self.group_size, samples) // row)
+        limits.check_group(min(rows, self.height) * self.width, rows * row)
+
 
 class SeriesHeader(NamedTuple):
     shape: tuple[int, ...]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tcodec.container import limits
 from tcodec.container.stack_file import MAX_GROUP_BLOCKS, Blocks
 from tcodec.image.stack import Series
 
@@ -71,5 +72,6 @@ def groups_at_once(blocks: Blocks, dtype: np.dtype, threads: int) -> int:
 
 
 def _group_samples(dtype: np.dtype) -> int:
+    """Within a lowered limit on pixels too, so that the file decodes under that limit."""
     narrow = dtype.kind != "f" and dtype.itemsize <= 2
-    return _NARROW_GROUP_SAMPLES if narrow else _WIDE_GROUP_SAMPLES
+    return min(_NARROW_GROUP_SAMPLES if narrow else _WIDE_GROUP_SAMPLES, limits.PIXELS.current())

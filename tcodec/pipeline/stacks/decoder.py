@@ -140,10 +140,7 @@ class _GroupReader:
 
     def read(self, start: int, stop: int) -> np.ndarray:
         blocks, step = self.blocks, self.blocks.group_size
-        rows = -(-min(step, self.size) // (blocks.width * blocks.channels))
-        limits.check_group(
-            min(rows, blocks.height) * blocks.width, rows * blocks.width * blocks.channels
-        )
+        blocks.check_limits(self.size)
         samples = np.empty(stop - start, self.dtype)
         numbers = range(start // step, -(-stop // step) if stop > start else 0)
         workers = max(1, min(len(numbers), groups_at_once(blocks, self.dtype, self.threads)))

@@ -130,6 +130,8 @@ def _write(
         lossy_groups.frame_cut(series) if loses else cutting.exact_cut(series)
         for series, loses in zip(stack.series, with_loss, strict=True)
     ]
+    for series, cut in zip(stack.series, cuts, strict=True):
+        cut.blocks.check_limits(series.size)
     stated = tuple(map(_series_header, stack.series, cuts))
     header = StackHeader(stated, lossy, max_error, timing=timing, loop=stack.loop)
     dictionary = dictionaries.resolve(options.dictionary) if lossy else lossless_dictionary(options)

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tcodec import dictionary as dictionaries
-from tcodec.container import limits
 from tcodec.container.fields import signed
 from tcodec.container.file import Method, read_file
 from tcodec.container.mode import Mode
@@ -44,9 +43,7 @@ def options_for(series: Series, options: EncodeOptions) -> EncodeOptions:
 
 
 def frame_cut(series: Series) -> cutting.Cut:
-    height, width, channels = series.frame_shape
-    limits.check_group(height * width, height * width * channels)
-    return cutting.Cut(cutting.grouped(height, width, channels, series.dtype))
+    return cutting.Cut(cutting.grouped(*series.frame_shape, series.dtype))
 
 
 @dataclass(frozen=True)

@@ -199,3 +199,17 @@ def test_max_error_keeps_64_bit_integers_within_32_bits(dtype, bound):
         decoded = tcodec.decode(tcodec.encode(decoded, max_error=bound, effort=1))
         assert_within(decoded, array, bound)
     assert not np.array_equal(decoded, array)
+
+
+@pytest.mark.parametrize("shape", [(12, 12, 10), (9, 30, 30), (9000,), (2, 56, 64)])
+@pytest.mark.parametrize("limit", [100, 1100])
+@pytest.mark.parametrize("options", [{"lossless": True}, {"quality": 50}])
+def test_what_encodes_under_a_limit_on_pixels_decodes_under_it(monkeypatch, shape, limit, options):
+    monkeypatch.setenv("TCODEC_MAX_PIXELS", str(limit))
+    array = np.resize(COUNTS, shape).astype("i2").view("u2")
+    try:
+        data = tcodec.encode(array, effort=1, **options)
+    except errors.LimitError:
+        assert limit == 100 or ("quality" in options and np.prod(shape[-2:]) > limit)
+    else:
+        assert tcodec.decode(data).shape == shape
