@@ -1,14 +1,21 @@
 """BMP. Pillow reads the samples, but nothing that the newer headers say about colour."""
 
+import io
 import struct
 from typing import IO
 
-from tcodec.imagefiles.readers.survey import Survey, open_with_pillow, read_exactly, through_pillow
+from tcodec.imagefiles.readers.survey import (
+    Survey,
+    open_with_pillow,
+    read_exactly,
+    through_pillow,
+    whole,
+)
 from tcodec.imagefiles.source_file import Part, SourceFile
 
 _HEADER_AT = 14
 _CALIBRATED, _EMBEDDED, _LINKED = bytes(4), b"DEBM", b"KNIL"
-_PLAIN = 0
+_PLAIN, _MASKED = 0, 3
 
 
 def survey(stream: IO[bytes]) -> Survey:
@@ -17,6 +24,8 @@ def survey(stream: IO[bytes]) -> Survey:
     samples_at, size = struct.unpack("<II", read_exactly(stream, 8))
     stream.seek(_HEADER_AT)
     header = read_exactly(stream, size)
+    if _passes_for_grey(header, stream):
+        found.misread = "mistakes the depth of a file with this palette"
     if size < 40:
         return found
     width, height, _, bits, compression = struct.unpack_from("<iiHHI", header, 4)
@@ -30,23 +39,47 @@ def survey(stream: IO[bytes]) -> Survey:
             found.omit(Part.METADATA, "an ICC profile that is cut short")
     elif space == _LINKED or (space == _CALIBRATED and any(header[60:108])):
         found.omit(Part.METADATA, "the colour space in the BMP header")
-    if (bits, compression) == (32, _PLAIN) and _uses_fourth_byte(
-        stream, samples_at, width * height
-    ):
+    stream.seek(_HEADER_AT + 40)
+    # The colours' masks take the three low bytes, or else the three high ones.
+    spare = 0 if compression == _MASKED and not any(stream.read(12)[::4]) else 3
+    undeclared = compression == _PLAIN or (compression == _MASKED and not any(header[52:56]))
+    if bits == 32 and undeclared and _uses_byte(stream, samples_at + spare, width * height):
         found.omit(Part.IMAGE, "the fourth byte of each pixel, which some programs take as alpha")
     return found
 
 
 def read(stream: IO[bytes]) -> SourceFile:
     found = survey(stream)
-    return through_pillow(open_with_pillow(stream), found)
+    if not found.misread:
+        return through_pillow(open_with_pillow(stream), found)
+    # The first colour is black. While it is not, Pillow reads the indices as they are.
+    data = bytearray(whole(stream))
+    data[_HEADER_AT + data[_HEADER_AT]] = 1
+    image = open_with_pillow(io.BytesIO(data))
+    image.putpalette([0, 0, 0, *(image.getpalette() or [])[3:]])
+    return through_pillow(image, found)
 
 
-def _uses_fourth_byte(stream: IO[bytes], offset: int, pixels: int) -> bool:
+def _passes_for_grey(header: bytes, stream: IO[bytes]) -> bool:
+    """Pillow takes black and white for 1 bit, and a ramp of greys for 8, whatever the header says.
+
+    The stream is at the palette.
+    """
+    old = len(header) < 40
+    bits = int.from_bytes(header[10:12] if old else header[14:16], "little")
+    count, entry = int.from_bytes(header[32:36], "little") or 2**bits, 3 if old else 4
+    if bits > 8 or count > 256 or bits == (1 if count == 2 else 8):
+        return False
+    palette, greys = stream.read(count * entry), b"\0\xff" if count == 2 else bytes(range(count))
+    return all(palette[channel::entry] == greys for channel in range(3))
+
+
+def _uses_byte(stream: IO[bytes], offset: int, pixels: int) -> bool:
+    """Whether the byte at `offset`, and every fourth after it, is more than padding."""
     stream.seek(offset)
     values: set[int] = set()
     remaining = 4 * abs(pixels)
     while len(values) < 2 and (part := stream.read(min(remaining, 1 << 20))):
-        values |= set(part[3::4])
+        values |= set(part[::4])
         remaining -= len(part)
     return values not in ({0}, {255})

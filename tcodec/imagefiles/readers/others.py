@@ -29,7 +29,7 @@ _NOT_READ = {
     rb"\s*(?:<\?xml[^>]*>\s*)?<(?:svg|!DOCTYPE svg)": ("an SVG drawing", _CONVERT),
 }
 # These hold samples and nothing else, and Pillow reads them whole.
-_SIMPLE = ("QOI", "PCX", "DCX", "XBM", "MSP", "SUN", "DIB", "SGI", "TGA", "PPM")
+_SIMPLE = ("QOI", "PCX", "DCX", "XBM", "MSP", "SGI", "TGA", "PPM")
 _TGA_FOOTER = b"TRUEVISION-XFILE.\0"
 
 

@@ -257,3 +257,86 @@ def test_the_conversion_of_jpeg_2000s_ycbcr_is_named(files):
     image = Image.fromarray(files.noise(8, 12, 3))
     assert "YCbCr" in files.left_out(files.saved("JPEG2000", image.convert("YCbCr")))
     assert not files.left_out(files.saved("JPEG2000", image))
+
+
+def jp2(files, samples, bits, *boxes):
+    """With these types and contents in the header; in sRGB, unless the first is a colour space."""
+    boxes = boxes if boxes[0][0] == b"colr" else ((b"colr", b"\1\0\0\0\0\0\x10"), *boxes)
+    size = struct.pack(">IIH4B", *samples.shape, bits - 1, 7, 0, 0)
+    header = b"".join(files.box(*box) for box in [(b"ihdr", size), *boxes])
+    stream = imagecodecs.jpeg2k_encode(samples, 0, codecformat="j2k", bitspersample=bits)
+    start = files.box(b"jP  ", b"\r\n\x87\n") + files.box(b"ftyp", b"jp2 \0\0\0\0jp2 ")
+    return start + files.box(b"jp2h", header) + files.box(b"jp2c", stream)
+
+
+@pytest.mark.parametrize("bits", [8, 12, 16])
+@pytest.mark.parametrize(("channels", "space"), [(1, "gray"), (3, "adobergb")])
+def test_the_profile_of_jpeg_2000_is_kept_and_not_applied(files, channels, space, bits):
+    samples, profile = (
+        files.noise(8, 12, channels, peak=2**bits - 1),
+        imagecodecs.cms_profile(space, gamma=1.8),
+    )
+    source = files.read(jp2(files, samples, bits, (b"colr", b"\2\0\0" + profile)))
+    assert np.array_equal(source.content.pixels, samples)
+    assert (source.content.metadata.icc_profile, source.left_out) == (profile, ())
+
+
+@pytest.mark.parametrize(("bits", "peak"), [(4, 255), (8, 255), (8, 65535)])
+def test_the_palette_of_jpeg_2000_gives_its_colours(files, bits, peak):
+    indices, colours = files.noise(8, 12, 1, peak=2**bits - 1), files.noise(2**bits, 3, peak=peak)
+    colours[1:5] = colours[0]
+    table = (
+        struct.pack(">H4B", 2**bits, 3, *[peak.bit_length() - 1] * 3) + colours.byteswap().tobytes()
+    )
+    columns = b"".join(struct.pack(">HBB", 0, 1, column) for column in range(3))
+    source = files.read(jp2(files, indices, bits, (b"pclr", table), (b"cmap", columns)))
+    assert np.array_equal(source.content.continuous().pixels, colours[indices[..., 0]])
+    assert source.content.max_value == peak
+    assert (source.content.palette is None) == bool(source.left_out) == (peak > 255)
+
+
+@pytest.mark.parametrize("premultiplied", [False, True])
+def test_jpeg_2000_states_the_order_and_the_meaning_of_its_channels(files, premultiplied):
+    samples = files.noise(8, 12, 4)
+    meanings = struct.pack(">13H", 4, 0, 0, 3, 1, 0, 2, 2, 0, 1, 3, 1 + premultiplied, 0)
+    data = jp2(files, samples, 8, (b"cdef", meanings))
+    for stored in files.encoded(data), tcodec.encode(files.image(data), lossless=True):
+        assert np.array_equal(tcodec.decode(stored), samples[..., [2, 1, 0, 3]])
+        assert bool(tcodec.info(stored).metadata.premultiplied) == premultiplied
+
+
+def bmp(rows, width, bits, table, colours=0, compression=0):
+    """`table` is the palette or the masks."""
+    header = struct.pack("<IiiHHI12xI4x", 40, width, -len(rows), 1, bits, compression, colours)
+    return b"BM" + struct.pack("<I4xI", 0, 54 + len(table)) + header + table + rows.tobytes()
+
+
+@pytest.mark.parametrize(("bits", "greys"), [(8, [0, 255]), (4, [0, 255]), (4, range(16))])
+def test_a_bmp_palette_of_plain_greys_does_not_change_the_depth(files, bits, greys):
+    indices, greys = files.noise(8, 16, peak=len(greys) - 1), np.array(greys, np.uint8)
+    rows = indices if bits == 8 else indices[:, ::2] << 4 | indices[:, 1::2]
+    data = bmp(rows, 16, bits, greys.repeat(4).tobytes(), len(greys))
+    for stored in files.encoded(data), tcodec.encode(files.image(data), lossless=True):
+        assert np.array_equal(tcodec.decode(stored), np.dstack([greys[indices]] * 3))
+
+
+@pytest.mark.parametrize("spare", [0, 3])
+def test_a_byte_that_no_mask_of_a_bmp_covers_is_named_if_it_is_used(files, spare):
+    pixels = files.noise(8, 12, 4)
+    masks = struct.pack("<3I", *(mask << 8 * (not spare) for mask in (0xFF0000, 0xFF00, 0xFF)))
+    assert "fourth byte" in files.left_out(bmp(pixels, 12, 32, masks, compression=3))
+    pixels[..., spare] = 0
+    assert not files.left_out(bmp(pixels, 12, 32, masks, compression=3))
+
+
+def test_a_sun_raster_may_hold_more_than_pillow_shows(files):
+    header = struct.pack(">8I", 0x59A66A95, 12, 8, 32, 384, 1, 0, 0)
+    assert "does not show" in files.left_out(header + files.noise(8, 12, 4).tobytes())
+
+
+@pytest.mark.parametrize("first", [b"", b"II*\0first"])
+def test_exif_that_a_webp_file_does_not_announce_is_named(files, first):
+    data = files.saved("WEBP", exif=first)
+    assert not files.left_out(data)
+    data += b"EXIF\4\0\0\0II*\0"
+    assert "'EXIF'" in files.left_out(data[:4] + struct.pack("<I", len(data) - 8) + data[8:])
