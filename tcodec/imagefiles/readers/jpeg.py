@@ -25,8 +25,8 @@ APP0, APP1, APP2, APP11, APP13, APP15, COMMENT = 0xE0, 0xE1, 0xE2, 0xEB, 0xED, 0
 _START, _END = 0xD8, 0xD9
 _FRAME_HEADERS = frozenset(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 _LOSSLESS_FRAME, _JPEG_LS_FRAME = 0xC3, 0xF7
-# In compressed data FF is followed by 00 or by a restart marker.
-_MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd7\xff]")
+# In compressed data FF is followed by 00 or by a restart marker; in JPEG-LS, by any byte below 80.
+_MARKER = re.compile(rb"\xff[\x80-\xcf\xd8-\xfe]")
 _ICC, _INDEX = b"ICC_PROFILE\0", b"MPF\0"
 # These say how the file was compressed or how it is laid out, and nothing about the picture.
 _ABOUT_THE_FILE = (b"Adobe", b"AVI1", _INDEX)

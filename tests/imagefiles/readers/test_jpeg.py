@@ -146,3 +146,8 @@ def test_deep_and_lossless_jpeg_are_read(files, bits, lossless):
     assert picture.max_value == 2**bits - 1
     with pytest.raises(UnsupportedImageError, match="cut short"):
         files.read(data[:-30])
+
+
+def test_the_samples_of_jpeg_ls_are_not_taken_for_markers(files):
+    samples = files.noise(32, 48, 3, peak=65535)
+    assert np.array_equal(files.read(imagecodecs.jpegls_encode(samples)).content.pixels, samples)
