@@ -9,7 +9,7 @@ from typing import IO, NamedTuple
 from PIL.PngImagePlugin import putchunk
 
 from tcodec.container import limits
-from tcodec.container.metadata import EXIF_PREFIX, Metadata, Text
+from tcodec.container.metadata import EXIF_PREFIX, LABELS, Metadata, Text
 from tcodec.errors import UnsupportedImageError
 from tcodec.image.layout import Box
 from tcodec.imagefiles import photoshop, xmp
@@ -195,9 +195,10 @@ def _take_chunk(found: Survey, kind: bytes, data: bytes, room: int) -> int:
     """Put a chunk's contents in their field, and return how many bytes that takes."""
     fields = found.fields
     if kind == b"iCCP":
-        data = fields["icc_profile"] = _inflated(data.partition(b"\0")[2][1:], room)
+        data = _inflated(data.partition(b"\0")[2][1:], room)
+        _replace_field(found, "icc_profile", data)
     elif kind == b"eXIf":
-        fields["exif"] = with_exif_prefix(data)
+        _replace_field(found, "exif", with_exif_prefix(data))
     elif kind == b"gAMA":
         fields["gamma"] = checked_numbers("gamma", struct.unpack(">I", data)[0] / SCALE)
     elif kind == b"cHRM":
@@ -221,6 +222,12 @@ def _take_chunk(found: Survey, kind: bytes, data: bytes, room: int) -> int:
     else:
         found.add("png_chunks", (kind, data))
     return len(data)
+
+
+def _replace_field(found: Survey, name: str, value: bytes | None) -> None:
+    if found.fields.get(name) not in (None, value):
+        found.omit(Part.METADATA, f"a second version of {LABELS[name]}")
+    found.fields[name] = value
 
 
 def _text(kind: bytes, data: bytes, room: int) -> tuple[Text, bytes]:

@@ -115,3 +115,12 @@ def test_16_bit_colour_is_read_whole_with_its_metadata(files, channels):
     back = files.through(data, ".png")
     assert np.array_equal(imagecodecs.png_decode(back), pixels)
     assert files.image(back).info["Title"] == "Dawn"
+
+
+def test_a_second_exif_or_profile_is_named(files):
+    assert "version of EXIF" in files.left_out(
+        files.png((b"eXIf", b"II*\0a"), (b"eXIf", b"II*\0b"))
+    )
+    first, second = ((b"iCCP", b"name\0\0" + zlib.compress(data)) for data in (b"a", b"b"))
+    assert "version of the ICC profile" in files.left_out(files.png(first, second))
+    assert not files.left_out(files.png(first, first))
