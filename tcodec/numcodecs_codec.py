@@ -26,12 +26,13 @@ class NumcodecsCodec(Codec):
         return f"{type(self).__name__}({', '.join(settings)})"
 
     def encode(self, buf: Any) -> bytes:
-        if not isinstance(buf, np.ndarray) and not self._coder.options.lossless:
+        array = ensure_ndarray(buf)
+        # Filters such as Shuffle give their bytes as a flat array.
+        if array.ndim == 1 and array.dtype == np.uint8 and not self._coder.options.lossless:
             raise OptionError(
                 "Loss needs an array's own samples, and these are plain bytes. "
-                "Put tcodec before any codec that gives bytes, or make it lossless."
+                "Put tcodec before any filter that gives bytes, or make it lossless."
             )
-        array = ensure_ndarray(buf)
         # A codec gives back the bytes as they lay in memory; the caller knows their order.
         return self._coder.encode(array.T if np.isfortran(array) else array)
 

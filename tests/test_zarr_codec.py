@@ -109,3 +109,9 @@ def test_a_dictionary_file_in_the_configuration_also_decodes(tmp_path, foreign_d
     create(store, "uint8", quality=60, effort=1, dictionary=foreign_dictionary)[:] = samples
     chunk = tcodec.decode(store / "c/0/0/0", dictionary=foreign_dictionary)
     assert np.array_equal(zarr.open_array(store)[:4, :50], chunk)
+
+
+def test_loss_is_refused_for_shuffled_bytes():
+    shuffled = numcodecs.Shuffle(8).encode(VOLUME)
+    with pytest.raises(errors.OptionError, match="plain bytes"):
+        NumcodecsCodec(max_error=1).encode(shuffled)
