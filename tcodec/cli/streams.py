@@ -78,8 +78,8 @@ def open_seekable(source: str) -> IO[bytes]:
 
 
 def _standard_input() -> IO[bytes]:
-    if sys.stdin.isatty():
-        raise OptionError("Standard input is a terminal. Pipe a file in, or name one.")
+    if sys.stdin is None or sys.stdin.isatty():
+        raise OptionError("Standard input is a terminal, or closed. Pipe a file in, or name one.")
     return sys.stdin.buffer
 
 
@@ -91,6 +91,8 @@ def choose_target(source: str, target: str | None, suffix: str, force: bool) -> 
     """Where to write: by default beside the source, with `suffix`. Refuses to overwrite."""
     if target is None:
         target = STANDARD if source == STANDARD else str(Path(source).with_suffix(suffix))
+    elif not target:
+        raise OptionError("-o is empty. Give it a file, a folder or -.")
     elif "://" in target:
         raise OptionError("Only a folder can be converted to a URL. Give -o a local file.")
     elif is_folder(target):
@@ -98,14 +100,25 @@ def choose_target(source: str, target: str | None, suffix: str, force: bool) -> 
             raise OptionError(f"{target} is a folder. Give -o a file name for standard input.")
         target = os.path.join(target, Path(source).with_suffix(suffix).name)
     if target == STANDARD:
-        if sys.stdout.isatty():
-            raise OptionError("Standard output is a terminal. Redirect it, or give -o a file.")
+        if sys.stdout is None or sys.stdout.isatty():
+            raise OptionError(
+                "Standard output is a terminal, or closed. Redirect it, or give -o a file."
+            )
     elif os.path.isfile(target):
-        if source != STANDARD and os.path.samefile(source, target):
+        if _is_input(target, source):
             raise OptionError(f"{target} is the input itself. Choose another name with -o.")
         if not force:
             raise TcodecError(f"{target} exists. Replace it with --force, or choose another -o.")
     return target
+
+
+def _is_input(target: str, source: str) -> bool:
+    if source != STANDARD:
+        return os.path.samefile(source, target)
+    try:
+        return os.path.samestat(os.fstat(_standard_input().fileno()), os.stat(target))
+    except io.UnsupportedOperation:  # a stream in memory
+        return False
 
 
 @contextmanager

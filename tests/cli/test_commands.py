@@ -97,6 +97,21 @@ def test_nothing_is_overwritten_without_force_and_the_input_never(run, fail):
     assert Path("a.png").read_bytes() != original
 
 
+def test_the_file_behind_standard_input_is_not_overwritten(fail, monkeypatch):
+    with open("a.png") as stream:
+        monkeypatch.setattr(sys, "stdin", stream)
+        assert "input itself" in fail(2, "encode", "-", "-o", "a.png", "--force")
+
+
+def test_an_empty_output_or_a_closed_stream_is_a_wrong_option(fail, monkeypatch):
+    assert "empty" in fail(2, "encode", "a.png", "-o", "")
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdin", None)
+        assert "closed" in fail(2, "encode", "-")
+        patch.setattr(sys, "stdout", None)
+        assert "closed" in fail(2, "encode", "a.png", "-o", "-")
+
+
 def test_a_dash_is_standard_input_and_output(photograph):
     def pipe(data, *arguments):
         return subprocess.run([*COMMAND, *arguments], input=data, capture_output=True, check=True)
