@@ -54,6 +54,8 @@ class Series:
     """For a part of a series, the place of its first sample in the whole."""
     frame_rank: int | None = None
     """How many axes a frame has, if it has been resized and so no longer tells by its shape."""
+    indexed: bool = False
+    """Whether a source's samples index a colour map, which may be too long for `palette`."""
 
     def __post_init__(self) -> None:
         if self.native_dtype not in SAMPLE_TYPES:
@@ -85,6 +87,11 @@ class Series:
     @property
     def native_dtype(self) -> np.dtype:
         return self.dtype if self.dtype.isnative else self.dtype.newbyteorder()
+
+    @property
+    def is_categorical(self) -> bool:
+        """Booleans and indices have no near value to move to, and so are always exact."""
+        return self.dtype.kind == "b" or self.indexed or self.palette is not None
 
     @property
     def label(self) -> str:

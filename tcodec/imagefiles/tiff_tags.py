@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     import tifffile
 
 WIDTH, HEIGHT, BITS, PHOTOMETRIC, DESCRIPTION, ORIENTATION = 256, 257, 258, 262, 270, 274
-COLOUR_MAP, SAMPLE_FORMAT = 320, 339
+COLOUR_MAP, SAMPLE_FORMAT, ICC = 320, 339, 34675
 RESOLUTION = X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT = 282, 283, 296
 _NO_UNIT, _INCH = 1, 2
 _UNITS_IN_AN_INCH = {_INCH: 1, 3: 2.54, 4: 25.4, 5: 25_400}
@@ -40,7 +40,7 @@ _POINTERS = frozenset({400, 33628, 33629, 33630, 33631, 34362, 34412, 50740, 654
 _LAYERS = 37724
 _PHOTOSHOP = 34377
 # Code: the field that holds it, and the type that it is written with.
-_OWN_FIELDS = {34675: ("icc_profile", ifd.UNDEFINED), 700: ("xmp", ifd.BYTE)}
+_OWN_FIELDS = {ICC: ("icc_profile", ifd.UNDEFINED), 700: ("xmp", ifd.BYTE)}
 _IPTC = 33723
 _IN_EXIF = frozenset({*DESCRIPTIVE_TAGS, ifd.EXIF, ifd.GPS})
 # Other fields hold the first tag with one of these codes, so any in `tiff_tags` is a repeat.

@@ -11,10 +11,10 @@ from tcodec.errors import LossWarning, OptionError, UnsupportedImageError
 from tcodec.image.frames import stack_of_picture
 from tcodec.image.picture import Picture
 from tcodec.image.reduction import reduced_stack
-from tcodec.image.stack import Stack
+from tcodec.image.stack import Series, Stack
 from tcodec.imagefiles import outputs, tiff_tags
 from tcodec.imagefiles.source_file import listed
-from tcodec.imagefiles.stacks import animations, npy
+from tcodec.imagefiles.stacks import animations, npy, tiff_pages
 from tcodec.pipeline import decoder
 from tcodec.pipeline.inputs import whole
 from tcodec.pipeline.options import DecodeOptions, DictionarySpec, EncodeOptions
@@ -130,8 +130,8 @@ def _write_stack(
     lost = ["the timing of the frames"] * bool(stack.durations)
     quality = options.quality
     if suffix == _NPY:
-        lost += [LABELS[name] for name in first.metadata.present()]
-        lost += ["the colour map"] * (first.palette is not None or first.min_is_white)
+        lost += [LABELS[name] for series in stack.series for name in series.metadata.present()]
+        lost += ["the colour map"] * (_has_colour_map(first) or first.min_is_white)
         npy.write_npy(stack, target)
     elif stack.durations and suffix in animations.SUFFIXES:
         from tcodec.imagefiles.stacks.animation_writer import to_animation
@@ -147,6 +147,7 @@ def _write_stack(
         target.write(outputs.to_file(stack.picture(0), suffix, quality))
         if first.colours_are_guessed:
             lost.append("the meaning of the channels, which are shown as colours")
+        lost += ["the colour map"] * (first.palette is None and _has_colour_map(first))
     else:
         raise UnsupportedImageError(
             f"A {suffix} file cannot hold these {stack.frame_count:,} frames. "
@@ -156,6 +157,11 @@ def _write_stack(
         warnings.warn(
             f"A {suffix} file has no place for {listed(lost)}.", LossWarning, stacklevel=3
         )
+
+
+def _has_colour_map(series: Series) -> bool:
+    runs = tiff_pages.unpack(series.tiff_pages)
+    return series.palette is not None or any(tiff_tags.COLOUR_MAP in run.tags for run in runs[:1])
 
 
 def _converted(content: Picture | Stack, length: int) -> Converted:

@@ -20,10 +20,17 @@ from tcodec.imagefiles.modes import check_size, to_picture
 from tcodec.imagefiles.readers.others import CAMERA_RAW, refusal
 from tcodec.imagefiles.readers.survey import Survey, captured_log, open_with_pillow
 from tcodec.imagefiles.source_file import Part, SourceFile, counted
-from tcodec.imagefiles.stacks.tiff_reader import has_broken_link, read_tiff
+from tcodec.imagefiles.stacks.tiff_reader import (
+    decoded_page,
+    has_broken_link,
+    read_tiff,
+    undecodable,
+)
 from tcodec.imagefiles.turning import upright
 
 _DNG_VERSION, _SONY_RAW_TYPE, _CFA_PATTERN = 50706, 28672, 33422
+# After the header, these announce the blocks that Micro-Manager keeps outside the tags.
+_MICRO_MANAGER = (54773648, 483729)
 _JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
 # tifffile could not interpret a tag's value, which is no loss, since we keep its bytes.
 _ABOUT_A_VALUE = re.compile(r"parsing \w+ tag|coercing|is not a valid")
@@ -63,6 +70,9 @@ def read(stream: IO[bytes]) -> SourceFile:
         if picture is None:
             found.left_out.clear()  # the stack's reader names its own
         content = picture or read_tiff(file, found.left_out)
+        stream.seek(8)
+        if int.from_bytes(stream.read(4), "little") in _MICRO_MANAGER:
+            found.omit(Part.METADATA, "Micro-Manager's summary, comments and display settings")
     return found.source(content, "TIFF")
 
 
@@ -152,6 +162,8 @@ def _fits_a_mode(page: Any) -> bool:
     if page.dtype.kind == "i" or bits > 16:  # a picture only if the values allow
         grey = page.photometric == PHOTOMETRIC.MINISBLACK and not extra
         return grey and bits in (8, 16, 32) and page.size <= limits.PIXELS.current()
+    if page.photometric == PHOTOMETRIC.YCBCR and page.compression in _JPEG and page.shaped[0] > 1:
+        return False  # each plane is a JPEG image of its own, and none is converted to RGB
     if page.photometric in (PHOTOMETRIC.SEPARATED, PHOTOMETRIC.YCBCR):
         return bits == 8 and not extra and page.tags.valueof("InkSet", 1) == 1
     if page.photometric == PHOTOMETRIC.PALETTE:
@@ -249,10 +261,7 @@ def _decoded_by_pillow(
     if unmeasured:
         raise ValueError("it does not state the length of a strip")
     name = getattr(page.compression, "name", page.compression)
-    raise UnsupportedImageError(
-        f"The TIFF file has {'YCbCr samples with ' * converted}compression {name}, which tcodec "
-        "cannot decode. Save it again from the program that made it, with LZW or Deflate."
-    )
+    raise undecodable(f"{'YCbCr samples with ' * converted}compression {name}")
 
 
 def _samples(file: tifffile.TiffFile, page: Any) -> np.ndarray:
@@ -260,7 +269,7 @@ def _samples(file: tifffile.TiffFile, page: Any) -> np.ndarray:
     ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))
     if page.compression != COMPRESSION.NONE and max(ends, default=0) > file.filehandle.size:
         raise ValueError("the file is cut short")  # some decoders would fill in the rest
-    planes = page.asarray(squeeze=False, maxworkers=1)[:, 0]
+    planes = decoded_page(page)[:, 0]
     return np.moveaxis(planes[..., 0], 0, -1) if len(planes) > 1 else planes[0]
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,7 +26,6 @@ _DESCRIBED = ("imagej", "ome", "shaped")
 _PLAIN = ("generic", "uniform")
 _JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.JPEG_LOSSY, COMPRESSION.ALT_JPEG)
 _SAMPLE_FORMATS = {"b": 1, "u": 1, "i": 2, "f": 3, "c": 6}
-_ICC = 34675
 _GREY = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE)
 
 
@@ -48,9 +48,36 @@ def read_tiff(file: tifffile.TiffFile, left_out: list[Omission]) -> Stack:
             kind, arrays = _PLAIN[0], [_page_array(file, position) for position in layouts]
         foreign = kind not in _DESCRIBED + _PLAIN
         if not foreign:
-            arrays = _merged(arrays, layouts, "R" if kind == "ome" else "I")
+            arrays = _merged(file, arrays, layouts, "R" if kind == "ome" else "I")
         tags = _TagReader(file, left_out)
         return Stack(tuple(_series(file, array, tags, foreign) for array in arrays))
+
+
+def decoded_page(page: Any) -> np.ndarray:
+    """In tifffile's shape of five axes. A page that tifffile would misread is refused."""
+    if page.dataoffsets == page.databytecounts == (0,):  # blank; tifffile would read the header
+        return np.full(page.shaped, page.nodata, page.dtype)
+    colours = page.photometric in (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR)
+    if page.compression in _JPEG and page.shaped[-1] == 3 and not colours and not page.is_jfif:
+        raise undecodable("three JPEG channels that are not RGB")  # libjpeg takes them for YCbCr
+    if page.compression == COMPRESSION.LERC and _has_mask(page):
+        raise undecodable("LERC compression with a mask, as for NaNs")
+    return page.asarray(squeeze=False, maxworkers=1)
+
+
+def undecodable(what: str) -> UnsupportedImageError:
+    return UnsupportedImageError(
+        f"The TIFF file has {what}, which tcodec cannot decode. "
+        "Save it again from the program that made it, with LZW or Deflate."
+    )
+
+
+def _has_mask(page: Any) -> bool:
+    import imagecodecs
+
+    segments = page.parent.filehandle.read_segments(page.dataoffsets, page.databytecounts)
+    masks = (imagecodecs.lerc_decode(data, masks=True)[1] for data, _ in segments if data)
+    return any(mask is not None and not mask.all() for mask in masks)
 
 
 def _page(file: tifffile.TiffFile, position: int) -> Any:
@@ -84,9 +111,7 @@ def _survey(file: tifffile.TiffFile, left_out: list[Omission]) -> dict[int, int]
             )
         if not page.is_final and len(page.dataoffsets) < math.prod(page.chunked):  # zeros again
             raise ValueError(f"page {position} lacks some of its strips or tiles")
-        profile = page.tags.valueof(_ICC)
-        key = (*_shape_tags(page).items(), profile if isinstance(profile, bytes) else None)
-        layouts[position] = numbers.setdefault(key, len(numbers))
+        layouts[position] = numbers.setdefault(tuple(_shape_tags(page).items()), len(numbers))
     if previews:
         what = f"thumbnails or pyramid levels ({counted(len(previews), 'page')})"
         left_out.append(Omission(Part.PREVIEW, what))
@@ -144,13 +169,24 @@ def _page_array(file: tifffile.TiffFile, position: int) -> _Array:
     return _Array(page.shape, page.axes, [position])
 
 
-def _merged(arrays: list[_Array], layouts: dict[int, int], letter: str) -> list[_Array]:
+def _merged(
+    file: tifffile.TiffFile, arrays: list[_Array], layouts: dict[int, int], letter: str
+) -> list[_Array]:
     """Arrays that are all alike become one, so that each can be predicted from the one before."""
     kinds = {(array.shape, array.axes, array.offset, layouts[array.pages[0]]) for array in arrays}
     if len(arrays) == 1 or len(kinds) > 1:
         return arrays
+    looks = (_look(_page(file, array.pages[0])) for array in arrays)
+    if any(look != following for look, following in pairwise(looks)):
+        return arrays
     pages = [position for array in arrays for position in array.pages]
     return [_Array((len(arrays), *arrays[0].shape), letter + arrays[0].axes, pages)]
+
+
+def _look(page: Any) -> tuple[bytes | None, int]:
+    """The profile and the orientation, of which a series has one each."""
+    profile, turn = page.tags.valueof(tiff_tags.ICC), page.tags.valueof(tiff_tags.ORIENTATION)
+    return profile if isinstance(profile, bytes) else None, turn if isinstance(turn, int) else 1
 
 
 def _series(file: tifffile.TiffFile, array: _Array, reader: "_TagReader", foreign: bool) -> Series:
@@ -188,18 +224,19 @@ def _with_look(series: Series, page: Any) -> Series:
     mode = series.with_mode().mode
     colours = 1 if photometric in _GREY else 3 if photometric == PHOTOMETRIC.RGB else None
     alpha = page.extrasamples in ((EXTRASAMPLE.UNASSALPHA,), (EXTRASAMPLE.ASSOCALPHA,))
-    palette = None
+    # To ImageJ, a colour map is a way to show measurements, which may take loss.
+    mapped = photometric == PHOTOMETRIC.PALETTE and page.colormap is not None
+    indexed, palette = mapped and not page.parent.is_imagej, None
     if photometric == PHOTOMETRIC.SEPARATED and mode is Mode.RGBA and not page.extrasamples:
         mode = Mode.CMYK
-    # To ImageJ, a colour map is a way to show measurements, which may take loss.
-    elif photometric == PHOTOMETRIC.PALETTE and mode is Mode.GREY and not page.parent.is_imagej:
+    elif indexed and mode is Mode.GREY:
         colour_map = page.colormap[:, :256] >> (8 if page.colormap.max() > 255 else 0)
         palette = np.insert(colour_map.T.astype(np.uint8), 3, 255, axis=1)
         mode = Mode.PALETTE
     elif channels > 1 and (colours is None or channels != colours + alpha):
         mode = None
     inverted = photometric == PHOTOMETRIC.MINISWHITE and mode is not None
-    return replace(series, mode=mode, palette=palette, min_is_white=inverted)
+    return replace(series, mode=mode, palette=palette, min_is_white=inverted, indexed=indexed)
 
 
 def _page_reader(file: tifffile.TiffFile, pages: list[int], size: int, dtype: np.dtype) -> Reader:
@@ -207,7 +244,9 @@ def _page_reader(file: tifffile.TiffFile, pages: list[int], size: int, dtype: np
         page = _page(file, pages[number])
         limits.check_group(page.size // page.samplesperpixel // page.imagedepth, page.size)
         # LSM misstates where its strips lie, which tifffile mends in the pages that it keeps.
-        return (file.pages[pages[number]] if file.is_lsm else page).asarray(maxworkers=1)
+        if file.is_lsm:
+            return file.pages[pages[number]].asarray(maxworkers=1)
+        return decoded_page(page)
 
     read_decoded = read_in_units(decoded, size, dtype)
 
@@ -218,7 +257,8 @@ def _page_reader(file: tifffile.TiffFile, pages: list[int], size: int, dtype: np
                 low, high = max(start, number * size), min(stop, (number + 1) * size)
                 page = _page(file, pages[number])
                 whole_bytes = page.bitspersample == 8 * dtype.itemsize
-                if page.is_final and whole_bytes and not file.is_lsm:  # a page of any size
+                plain = page.is_final and any(page.dataoffsets) and not file.is_lsm
+                if plain and whole_bytes:  # a page of any size
                     stored = dtype.newbyteorder(file.byteorder)
                     raw = npy.raw_reader(_stream(file), page.dataoffsets[0], stored)
                     part = raw(low - number * size, high - number * size)

@@ -31,6 +31,7 @@ _MOST_CHANNELS = 65535
 _OF_ALL_SLICES = (50838, 50839)
 _GEO_POSITION, _GEO_SCALE = (33922, 34264), (33550,)
 _WITHOUT_A_TAG = ("gamma", "chromaticity", "cicp", "text", "comments", "extended_xmp", "png_chunks")
+_OF_EVERY_PAGE = (*tiff_tags.RESOLUTION, tiff_tags.ORIENTATION, tiff_tags.ICC)
 _ROWS_BYTES = 4 << 20
 
 
@@ -160,7 +161,7 @@ def _new_runs(
     tags |= descriptions.restated(series, tags, pages, number, reduce, not one_of_several)
     if one_of_several and pages > 1 and tiff_tags.DESCRIPTION not in tags:
         tags |= descriptions.shaped(series.shape, series.axes)
-    later = {code: tags[code] for code in tiff_tags.RESOLUTION if code in tags}
+    later = {code: tags[code] for code in _OF_EVERY_PAGE if code in tags}
     return [Pages(0, 1, tags | shape), Pages(1, pages - 1, later | shape)]
 
 

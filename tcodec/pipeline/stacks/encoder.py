@@ -167,8 +167,7 @@ def _write(
 
 
 def _may_move(series: Series, bound: float) -> bool:
-    """Booleans and the indices of a palette have no near value to move to."""
-    if series.dtype.kind == "b" or series.palette is not None:
+    if series.is_categorical:
         return False
     return bound > 0 if series.dtype.kind == "f" else bound >= 1
 

@@ -31,7 +31,7 @@ def takes_loss(series: Series) -> bool:
     """Booleans and indices are always exact, as are samples that loss would need rescaled."""
     metadata, alpha = series.metadata, series.mode is not None and series.mode.alpha
     rescaled = metadata.premultiplied or (metadata.max_value and (alpha or series.dtype == "u1"))
-    return series.dtype.kind == "u" and series.palette is None and not rescaled
+    return series.dtype.kind == "u" and not series.is_categorical and not rescaled
 
 
 def options_for(series: Series, options: EncodeOptions) -> EncodeOptions:

@@ -1,6 +1,7 @@
 import io
 import struct
 
+import imagecodecs
 import numpy as np
 import pytest
 import tifffile
@@ -237,3 +238,44 @@ def test_one_plane_with_the_description_of_a_stack_is_read_with_a_warning(files)
     data = files.tiff(samples, description='{"shape": [5, 8, 12]}', metadata=None)
     with pytest.warns(LossWarning, match="4 planes that the file describes but lacks"):
         assert np.array_equal(tcodec.decode(files.encoded(data)), samples)
+
+
+def test_nans_in_a_lerc_mask_do_not_become_zeros(files):
+    samples = files.noise(8, 12, dtype="f4")
+
+    def lerc(mask):
+        strips = iter([imagecodecs.lerc_encode(samples, masks=mask)])
+        return files.tiff(strips, shape=samples.shape, dtype="f4", compression="lerc")
+
+    assert np.array_equal(tcodec.decode(files.encoded(lerc(None))), samples)
+    with pytest.raises(UnsupportedImageError, match="mask"):
+        files.encoded(lerc(samples > 9))
+
+
+def test_jpeg_channels_that_are_no_rgb_are_not_converted_as_ycbcr(files):
+    lab = Image.frombytes("LAB", (12, 8), files.noise(8, 12, 3).tobytes())
+    with pytest.raises(UnsupportedImageError, match="not RGB"):
+        files.encoded(files.saved("TIFF", lab, compression="jpeg"))
+
+
+def test_planes_of_ycbcr_in_jpeg_stay_ycbcr(files):
+    options = {"photometric": "ycbcr", "planarconfig": "separate", "subsampling": (1, 1)}
+    data = files.tiff(files.noise(3, 16, 16), compression="jpeg", **options)
+    back = files.through(data, ".tif")
+    assert (files.page(back).photometric, same_samples(back, data)) == (6, True)
+
+
+@pytest.mark.parametrize("dtype", ["u1", "f4"])
+def test_a_sparse_file_without_any_strip_holds_its_no_data_value(files, dtype):
+    stream = io.BytesIO(files.tiff(np.ones((4, 4), dtype), extratags=[(42113, "s", 0, "7")]))
+    with tifffile.TiffFile(stream, mode="r+b") as file:
+        for code in 273, 279:
+            file.pages.first.tags[code].overwrite(0)
+    assert (tcodec.decode(files.encoded(stream.getvalue())) == 7).all()
+
+
+def test_what_micro_manager_keeps_outside_the_tags_is_named(files):
+    data = bytearray(files.tiff(files.noise(8, 12), metadata=None))
+    directory = data[8 : 14 + 12 * data[8]]
+    data[4:12] = struct.pack("<II", len(data), 54773648)
+    assert "Micro-Manager" in files.left_out(bytes(data + directory))

@@ -344,3 +344,38 @@ def test_a_page_that_lacks_tiles_is_refused():
         tiff[page.aspage().tags["ImageLength"].valueoffset] = 64
     with pytest.raises(errors.UnsupportedImageError, match="tiles"):
         encoded(bytes(tiff))
+
+
+@pytest.mark.parametrize("turns", [(6, 6, 6), (1, 3, 1)])
+def test_strip_leaves_each_page_its_profile_and_orientation(files, turns):
+    pages = (
+        (
+            samples((9, 11, 3), "u1"),
+            {"extratags": [(274, 3, 1, turn), (34675, 7, None, files.profile)], "metadata": None},
+        )
+        for turn in turns
+    )
+    data = encoded(written(*pages), lossless=True, strip=True)
+    looks = [(tags.get(274, 1), tags.get(34675)) for tags in tags_of(decoded(data))]
+    assert looks == [(turn, files.profile) for turn in turns]
+    assert files.image(files.decoded(data, ".png", index=(1,))).getexif()[274] == turns[1]
+
+
+def test_a_profile_on_the_first_page_alone_leaves_a_stack_its_axes(files):
+    array, profile = samples((2, 3, 9, 11, 3), "u1"), [(34675, 7, None, files.profile, True)]
+    info = tcodec.info(encoded(one(array, metadata={"axes": "TZYXS"}, extratags=profile)))
+    assert (info.shape, info.axes, info.metadata.icc_profile) == (
+        array.shape,
+        "TZYXS",
+        files.profile,
+    )
+
+
+@pytest.mark.parametrize("options", [{"quality": 10}, {"max_error": 3}])
+def test_indices_of_16_bits_stay_exact(files, options):
+    indices = samples((24, 24), top=900)
+    data = encoded(one(indices, photometric="palette", colormap=MAP.repeat(256, 1)), **options)
+    assert np.array_equal(tcodec.decode(data), indices)
+    for suffix in ".png", ".npy":
+        with pytest.warns(errors.LossWarning, match="colour map"):
+            files.decoded(data, suffix)
