@@ -304,7 +304,7 @@ class _TagReader:
 
 def _shape_tags(page: Any) -> Directory:
     """Those of the page as tifffile decodes it."""
-    count = page.samplesperpixel
+    count = page.samplesperpixel or 1
     bits = _packed_bits(page) or 8 * page.dtype.itemsize
     shorts = {
         tiff_tags.BITS: [bits] * count,
