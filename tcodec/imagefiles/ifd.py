@@ -166,6 +166,20 @@ def to_block(tags: Directory, order: str = "<") -> bytes:
     return mark + write_directory(tags, len(mark), Structure(order))
 
 
+def with_short(block: bytes, code: int, number: int) -> bytes:
+    """A whole structure with one tag set. No value moves, since a new first directory is added."""
+    reader = Reader(io.BytesIO(block))
+    structure, pointer = reader.structure, reader.structure.offset
+    entries, link_at = reader.entries(reader.first)
+    entries = [entry for entry in entries if entry[0] != code]
+    entries.append((code, SHORT, 1, struct.pack(structure.order + "H", number)))
+    table = b"".join(structure.entry.pack(*entry) for entry in sorted(entries))
+    link = block[link_at : link_at + pointer.size].ljust(pointer.size, b"\0")
+    block += bytes(len(block) % 2)
+    start = block[: pointer.size] + pointer.pack(len(block)) + block[2 * pointer.size :]
+    return start + structure.length.pack(len(entries)) + table + link
+
+
 def numbers(tags: Directory, code: int) -> list[int]:
     """The values of a tag; none if it is absent."""
     tag = tags.get(code)

@@ -192,16 +192,22 @@ def _write(picture: Picture, name: str, lost: list[str], quality: int | None) ->
     return _by_pillow(picture, name, dpi=dpi or (0, 0))  # for none, Pillow would state 96
 
 
-def _avif(picture: Picture, lost: list[str], quality: int | None) -> bytes:
-    metadata = picture.metadata
+def avif_settings(metadata: Metadata, lost: list[str], quality: float | None) -> dict[str, Any]:
+    """The arguments of Pillow's writer. Given EXIF as bytes, it rewrites it, and spoils text."""
+    exif: Any = None
     try:
         with warnings.catch_warnings(action="ignore"):
-            pillow_exif(metadata).tobytes()  # as Pillow's AVIF writer does
+            exif = pillow_exif(Metadata(exif=metadata.exif))
+        exif.tobytes = lambda: metadata.exif
     except EXIF_FAULTS:
         lost.append("malformed EXIF")
-        picture = replace(picture, metadata=replace(metadata, exif=None))
-    quality = _AVIF_QUALITY if quality is None else quality
-    data = _by_pillow(picture, "AVIF", quality=quality, subsampling="4:4:4")
+    quality = _AVIF_QUALITY if quality is None else round(quality)
+    return {"quality": quality, "subsampling": "4:4:4", "exif": exif}
+
+
+def _avif(picture: Picture, lost: list[str], quality: int | None) -> bytes:
+    metadata = picture.metadata
+    data = _by_pillow(picture, "AVIF", **avif_settings(metadata, lost, quality))
     if not metadata.cicp:
         return data
     # Pillow states sRGB and has no argument for it. This box overrides the AV1 stream's own codes.

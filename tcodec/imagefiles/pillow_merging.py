@@ -21,7 +21,7 @@ from tcodec.imagefiles.pillow_info import (
     without_position,
 )
 from tcodec.imagefiles.readers.survey import Survey
-from tcodec.imagefiles.tags import with_exif_prefix
+from tcodec.imagefiles.tags import pillow_exif, with_exif_prefix
 
 _ALWAYS_IN_INFO = ("icc_profile", "exif", "xmp", "dpi", "gamma", "chromaticity", "aspect")
 # The formats for which `info` has the key "comment", and those for which it has "photoshop".
@@ -52,6 +52,8 @@ def with_file_metadata(own: Metadata, image: Image.Image, found: Survey) -> Meta
         stale.add("cicp")
     if not own.xmp:
         stale.add("extended_xmp")
+    if image.format == "AVIF" and file.exif and own.exif == _rewritten(file.exif):
+        fields["exif"] = file.exif
     if file.text:
         fields["text"] = _remaining_text(file, info)
         if not file.comments and any(text.keyword == "comment" for text in file.text):
@@ -84,6 +86,11 @@ def edits_of(
         return _private(replace(file, **fields | blocks), file)
 
     return edit
+
+
+def _rewritten(exif: bytes) -> bytes:
+    """As Pillow shows an AVIF file's EXIF once it has added the orientation."""
+    return pillow_exif(Metadata(exif=exif)).tobytes()
 
 
 def _tag_edits(before: Directory, after: Directory) -> dict[int, Tag | Directory | None]:

@@ -8,6 +8,7 @@ from PIL import Image
 import tcodec
 from tcodec.cli.main import run
 from tcodec.errors import LossWarning, OptionError
+from tcodec.imagefiles import ifd, tiff_tags
 
 
 @pytest.mark.parametrize("suffix", [".jpg", ".webp", ".avif"])
@@ -105,3 +106,22 @@ def test_a_thumbnail_in_exif_is_named_when_tiff_drops_it(files):
     with pytest.warns(LossWarning, match="thumbnail"):
         back = files.decoded(files.encoded(files.saved("PNG", exif=exif)), ".tif")
     assert files.page(back).tags.valueof(271) == "A"
+
+
+def exif_with_a_name(turn):
+    tags = {315: ifd.Tag(ifd.ASCII, "Café\0".encode())}
+    return ifd.to_block(tags | ({274: ifd.Tag.of(ifd.SHORT, turn)} if turn else {}), ">")
+
+
+@pytest.mark.parametrize("turn", [None, 1, 6])
+def test_avif_gets_exif_byte_for_byte(files, turn):
+    data = files.through(files.saved("PNG", exif=exif_with_a_name(turn)), ".avif")
+    assert files.read(data).content.metadata.exif.endswith(exif_with_a_name(turn))
+    assert (b"irot" in data) == (turn == 6)
+
+
+def test_the_orientation_of_avif_joins_its_exif_and_spoils_no_text(files):
+    exif = exif_with_a_name(6)
+    data = files.through(files.saved("PNG", exif=exif), ".avif").replace(exif, exif_with_a_name(1))
+    for stored in files.encoded(data), tcodec.encode(files.image(data), lossless=True):
+        assert tiff_tags.exif_tags(tcodec.info(stored).metadata) == ifd.from_block(exif)

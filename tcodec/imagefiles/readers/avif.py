@@ -1,9 +1,12 @@
 """AVIF. Pillow decodes 8-bit samples, and imagecodecs those of 10 and 12 bits."""
 
 import struct
-from typing import IO
+from contextlib import suppress
+from typing import IO, Any
 
+from tcodec.container.metadata import EXIF_PREFIX
 from tcodec.errors import UnsupportedImageError
+from tcodec.imagefiles import ifd
 from tcodec.imagefiles.pillow_info import read_metadata
 from tcodec.imagefiles.readers.boxes import boxes, omit_box
 from tcodec.imagefiles.readers.survey import (
@@ -16,6 +19,7 @@ from tcodec.imagefiles.readers.survey import (
 )
 from tcodec.imagefiles.source_file import Part, SourceFile
 from tcodec.imagefiles.tags import cicp_of_rgb
+from tcodec.imagefiles.tiff_tags import ORIENTATION
 
 _DEPTHS = {0x40: 10, 0x60: 12}
 _ALPHA = b"auxiliary:alpha"
@@ -28,6 +32,8 @@ def survey(stream: IO[bytes]) -> Survey:
             _survey_items(found, dict(boxes(contents[4:])))
         elif kind not in (b"ftyp", b"mdat", b"moov"):
             omit_box(found, kind, contents)
+    with suppress(AttributeError, ValueError, UnsupportedImageError):
+        found.fields |= _exact_exif(open_with_pillow(stream))
     return found
 
 
@@ -46,6 +52,16 @@ def read(stream: IO[bytes]) -> SourceFile:
     found.fields = read_metadata(image).present() | found.fields
     samples = imagecodecs.avif_decode(whole(stream))
     return found.source(from_samples(samples, found, 2**found.bits - 1), "AVIF")
+
+
+def _exact_exif(image: Any) -> dict[str, bytes]:
+    """With the orientation of the boxes. Pillow rewrites EXIF to add it, and so spoils text."""
+    *_, block, turn, _ = image._decoder.get_info()
+    if not block or block == image.info.get("exif"):
+        return {}
+    return {
+        "exif": EXIF_PREFIX + ifd.with_short(block.removeprefix(EXIF_PREFIX), ORIENTATION, turn)
+    }
 
 
 def _survey_items(found: Survey, meta: dict[bytes, memoryview]) -> None:

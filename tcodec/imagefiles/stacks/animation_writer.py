@@ -44,15 +44,15 @@ def to_animation(stack: Stack, suffix: str, quality: float | None, lost: list[st
     if stack.shape is None or mode not in _MODES:
         raise UnsupportedImageError(f"{name} cannot hold these frames. Write a .tif file.")
     settings: dict[str, Any] = {
-        "PNG": {},
         "GIF": {"disposal": 2, "optimize": False},
         "WEBP": {"lossless": True, "exact": True} if quality is None else {"quality": quality},
-        "AVIF": {"quality": 90 if quality is None else round(quality), "subsampling": "4:4:4"},
-    }[name]
+    }.get(name, {})
+    if name == "AVIF":
+        settings = outputs.avif_settings(metadata, lost, quality)
     if name == "GIF":
         settings["comment"] = b"\n".join(metadata.comments or ())
     elif name != "PNG":
-        settings |= metadata.present()
+        settings = metadata.present() | settings
         lost += [LABELS["cicp"]] * (settings.pop("cicp", None) is not None)
     durations = list(stack.durations or ())
     settings["duration"] = durations if name == "PNG" else list(map(round, durations))
