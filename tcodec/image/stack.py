@@ -187,7 +187,7 @@ class Series:
 
     def crop(self, box: Box) -> "Series":
         """The same rectangle of every frame."""
-        if len(self.shape) < 2:
+        if len(self.shape) < 2 or 0 in self.frame_shape:
             raise OptionError(f"An array of shape {self.shape} has no regions. Leave region out.")
         height, width, channels = self.frame_shape
         row, kept_row = width * channels, box.width * channels

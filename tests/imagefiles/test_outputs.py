@@ -7,8 +7,11 @@ from PIL import Image
 
 import tcodec
 from tcodec.cli.main import run
+from tcodec.container.metadata import Metadata
+from tcodec.container.mode import Mode
 from tcodec.errors import LossWarning, OptionError
-from tcodec.imagefiles import ifd, tiff_tags
+from tcodec.image.picture import Picture
+from tcodec.imagefiles import ifd, outputs, tiff_tags
 
 
 @pytest.mark.parametrize("suffix", [".jpg", ".webp", ".avif"])
@@ -125,3 +128,13 @@ def test_the_orientation_of_avif_joins_its_exif_and_spoils_no_text(files):
     data = files.through(files.saved("PNG", exif=exif), ".avif").replace(exif, exif_with_a_name(1))
     for stored in files.encoded(data), tcodec.encode(files.image(data), lossless=True):
         assert tiff_tags.exif_tags(tcodec.info(stored).metadata) == ifd.from_block(exif)
+
+
+def test_extended_xmp_beside_a_long_packet_reaches_jpeg_or_is_named(files):
+    def written(packet):
+        metadata = Metadata(xmp=packet, extended_xmp=b"<rdf:RDF><more/></rdf:RDF>")
+        return outputs.to_file(Picture(files.noise(8, 12, 3), Mode.RGB, metadata), ".jpg")
+
+    assert b"<more/>" in written(b"<rdf:RDF>%b</rdf:RDF>" % (b" " * 65_400))
+    with pytest.warns(LossWarning, match="extended XMP"):
+        written(b"no RDF" * 12_000)

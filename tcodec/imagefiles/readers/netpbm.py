@@ -64,7 +64,11 @@ def read(stream: IO[bytes]) -> SourceFile:
     if not _KNOWN_TUPLES.fullmatch(header.tuple_type):
         found.omit(Part.METADATA, f"the tuple type {header.tuple_type.decode('latin-1')!a}")
     cmyk = (header.tuple_type, header.channels) == (b"CMYK", 4)
-    return found.source(from_samples(samples, found, int(header.max_value), cmyk), "PPM")
+    peak = None if header.magic in _FLOATS else int(header.max_value)
+    if peak and samples.max() > peak:  # writers would clip them
+        found.omit(Part.UNKNOWN, f"the largest value {peak}, which some samples exceed")
+        peak = None
+    return found.source(from_samples(samples, found, peak, cmyk), "PPM")
 
 
 def _header(stream: IO[bytes], found: Survey) -> _Header:

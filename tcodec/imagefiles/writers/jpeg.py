@@ -53,9 +53,12 @@ def _segments(metadata: Metadata, lost: list[str]) -> Iterator[Segment]:
     elif metadata.exif:
         yield Segment(APP1, metadata.exif)
     packet, extension = metadata.xmp, metadata.extended_xmp
-    if packet and len(xmp.JPEG_PREFIX + packet) > _ROOM:
-        extension = (extension and xmp.merged(packet, extension)) or packet
-        packet = None
+    room = _ROOM - len(xmp.JPEG_PREFIX)
+    if packet and len(xmp.linked(packet, extension) if extension else packet) > room:
+        joined = xmp.merged(packet, extension) if extension else packet
+        if not joined:
+            lost.append(LABELS["extended_xmp"])
+        packet, extension = None, joined or packet
     if extension:
         packet = xmp.linked(packet, extension)
     if packet:

@@ -340,3 +340,10 @@ def test_exif_that_a_webp_file_does_not_announce_is_named(files, first):
     assert not files.left_out(data)
     data += b"EXIF\4\0\0\0II*\0"
     assert "'EXIF'" in files.left_out(data[:4] + struct.pack("<I", len(data) - 8) + data[8:])
+
+
+def test_netpbm_samples_above_the_largest_value_are_not_clipped(files):
+    samples = files.noise(8, 12)
+    with pytest.warns(LossWarning, match="largest value 100"):
+        stored = files.encoded(netpbm(5, samples, 100))
+    assert files.decoded(stored, ".pgm") == netpbm(5, samples, 255)

@@ -213,3 +213,9 @@ def test_what_encodes_under_a_limit_on_pixels_decodes_under_it(monkeypatch, shap
         assert limit == 100 or ("quality" in options and np.prod(shape[-2:]) > limit)
     else:
         assert tcodec.decode(data).shape == shape
+
+
+def test_frames_without_channels_have_no_region():
+    data = tcodec.encode(np.zeros((2, 4, 0), "f4"), lossless=True, axes="YXS")
+    with pytest.raises(errors.OptionError, match="no regions"):
+        tcodec.decode(data, region=(0, 0, 1, 1))
