@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tcodec import dictionary as dictionaries
-from tcodec.container import limits
 from tcodec.container.fields import signed
 from tcodec.container.file import Method, read_file
 from tcodec.container.mode import Mode
@@ -32,7 +31,7 @@ def takes_loss(series: Series) -> bool:
     """Booleans and indices are always exact, as are samples that loss would need rescaled."""
     metadata, alpha = series.metadata, series.mode is not None and series.mode.alpha
     rescaled = metadata.premultiplied or (metadata.max_value and (alpha or series.dtype == "u1"))
-    return series.dtype.kind == "u" and series.palette is None and not rescaled
+    return series.dtype.kind == "u" and not series.is_categorical and not rescaled
 
 
 def options_for(series: Series, options: EncodeOptions) -> EncodeOptions:
@@ -44,9 +43,7 @@ def options_for(series: Series, options: EncodeOptions) -> EncodeOptions:
 
 
 def frame_cut(series: Series) -> cutting.Cut:
-    height, width, channels = series.frame_shape
-    limits.check_group(height * width, height * width * channels)
-    return cutting.Cut(cutting.grouped(height, width, channels, series.dtype))
+    return cutting.Cut(cutting.grouped(*series.frame_shape, series.dtype))
 
 
 @dataclass(frozen=True)
