@@ -72,7 +72,7 @@ struct Tokens {
       base[token] = base[token - 1] + (1 << bits[token - 1]);
   }
 
-  constexpr int token_of(int value) const {
+  INLINE constexpr int token_of(int value) const {
     if (value < COUNT && base[value] == value) return value;
     int token = COUNT - 1;
     while (base[token] > value) token--;

@@ -34,6 +34,10 @@ INLINE size_t twice_count_at_most(const uint16_t* values, int limit) {
 #if defined(__AVX2__)
   const i16x16 above = load<i16x16>(values) > splat16(limit);
   return uint32_t(std::popcount(~uint32_t(_mm256_movemask_epi8((__m256i)above))));
+#elif defined(__wasm_simd128__)
+  const auto above = fastest::split(load<i16x16>(values) > splat16(limit));
+  return 32 - 2 * std::popcount(uint32_t(wasm_i8x16_bitmask(
+                      wasm_i8x16_narrow_i16x8((v128_t)above.low, (v128_t)above.high))));
 #else
   const i16x8 bound = i16x8{} + int16_t(limit);
   const i16x8 above = -((load<i16x8>(values) > bound) + (load<i16x8>(values + 8) > bound));
