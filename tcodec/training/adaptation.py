@@ -118,8 +118,8 @@ class Adaptation:
             return weights
         if deadline - time.monotonic() >= spare / 2:  # otherwise the machine has slowed down
             library = self._selector(run, weights, _REFINING, threads).refine(library)
-        room = min(room, sizing.MOST_UNPACKED_BYTES - sizing.unpacked_bytes(weights))
-        return weights | library.stored(weights, room, threads)
+        exemplars = library.stored(weights, threads)
+        return sizing.with_exemplars(weights, exemplars, library.basis, self.base, self.room)
 
     def _choose(self, run: Run, threads: int) -> tuple[Library | None, float]:
         if self.general or not self.contents.exemplars:

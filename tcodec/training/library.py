@@ -79,8 +79,8 @@ class Library:
         excluded[len(self) if most is None else most :] = True
         return References(copies=True, exemplars=self.holder, excluded=excluded.tobytes())
 
-    def stored(self, weights: Arrays, room: int, threads: int) -> Arrays:
-        """The arrays of as many exemplars as fit in `room` bytes, coded with the given weights."""
+    def stored(self, weights: Arrays, threads: int) -> list[Exemplar]:
+        """The exemplars, coded with the given weights."""
         dictionary = Dictionary("mixtures", weights)
         settings = LossySettings(self.quality, None, _STORING_EFFORT, "psnr")
         inner = threads if len(self) < 2 * threads else 1
@@ -93,9 +93,7 @@ class Library:
                 return Exemplar(layout, Method.PREDICTIVE, payload)
             return Exemplar(layout, Method.MIXTURES, lossy)
 
-        exemplars = map_threads(store, range(len(self)), threads // inner)
-        ends = np.cumsum([len(exemplar.payload) + 28 for exemplar in exemplars])
-        return to_arrays(exemplars[: np.searchsorted(ends, room, "right")], self.basis)
+        return map_threads(store, range(len(self)), threads // inner)
 
 
 def gather_candidates(

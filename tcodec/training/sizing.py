@@ -1,5 +1,5 @@
-"""Making a trained dictionary's weights fit a size. Its file holds their differences from its
-base's, so those are rounded, and if need be dropped."""
+"""Making a trained dictionary fit a size. Its file holds the differences of its weights from its
+base's, so those are rounded, and if need be dropped. Exemplars take the room that is left."""
 
 import re
 
@@ -7,6 +7,7 @@ import numpy as np
 
 from tcodec.dictionary import Dictionary, to_bytes
 from tcodec.errors import DictionaryError
+from tcodec.methods.mixtures.exemplars import Basis, Exemplar, to_arrays
 from tcodec.methods.patches.model import check_model
 from tcodec.training.format import Arrays
 
@@ -54,6 +55,20 @@ def fitted(arrays: Arrays, base: Dictionary | None, size: int) -> Arrays:
         if file_size(result, base) <= size and _is_consistent(result):
             break
     return result
+
+
+def with_exemplars(
+    weights: Arrays, exemplars: list[Exemplar], basis: Basis, base: Dictionary | None, size: int
+) -> Arrays:
+    """Adds as many of the exemplars as fit in a file of `size` bytes."""
+    payloads = np.cumsum([len(exemplar.payload) for exemplar in exemplars])
+    room = min(size - file_size(weights, base), MOST_UNPACKED_BYTES - unpacked_bytes(weights))
+    # The sum is only a first guess, since small arrays compress worse beside the payloads.
+    for count in range(np.searchsorted(payloads, room, "right"), 0, -1):
+        arrays = weights | to_arrays(exemplars[:count], basis)
+        if file_size(arrays, base) <= size and unpacked_bytes(arrays) <= MOST_UNPACKED_BYTES:
+            return arrays
+    return weights
 
 
 def _is_consistent(arrays: Arrays) -> bool:

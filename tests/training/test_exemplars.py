@@ -10,9 +10,11 @@ from PIL import Image, ImageDraw, ImageFilter
 
 import tcodec
 from tcodec.cli.main import group
+from tcodec.container.file import Method
 from tcodec.dictionary import resolve, to_bytes
 from tcodec.errors import OptionError
-from tcodec.methods.mixtures.exemplars import pictures_of
+from tcodec.image.layout import Layout
+from tcodec.methods.mixtures.exemplars import Basis, Exemplar, pictures_of, without_exemplars
 from tcodec.training import sizing
 from tcodec.training.adaptation import LEAST_SIZE
 from tcodec.training.collection import Collection
@@ -139,6 +141,15 @@ def test_the_size_is_a_hard_cap(private_registry, size):
     dictionary, _ = train(5, size=size)
     assert (private_registry / "camera@1.tpdict").stat().st_size <= size
     assert coded(frame(100), dictionary)[0] < 0.6 * coded(frame(100), "photo")[0]
+
+
+def test_exemplars_fill_the_size_without_passing_it(camera):
+    weights = sizing.fitted(without_exemplars(camera.arrays), camera.base, 100_000)
+    random, size = np.random.default_rng(0), 150_000
+    layout = Layout(8, 8, 1, 8, False)
+    exemplars = [Exemplar(layout, Method.MIXTURES, random.bytes(1000)) for _ in range(200)]
+    arrays = sizing.with_exemplars(weights, exemplars, Basis(0), camera.base, size)
+    assert size - 1100 < sizing.file_size(arrays, camera.base) <= size
 
 
 def test_a_large_size_leaves_a_dictionary_that_readers_accept(monkeypatch):
