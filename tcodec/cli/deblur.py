@@ -106,7 +106,7 @@ def command(
 
     with streams.about(source):
         picture = open_image(io.BytesIO(streams.read(source))).continuous().in_full_range()
-    default = outputs.default_suffix(picture.mode)
+    default = outputs.default_suffix(picture.mode, picture.metadata)
     target = streams.choose_target(source, target, default, force)
     write = _writer(Path(target).suffix.lower() or default, quality)
     with streams.about(source):

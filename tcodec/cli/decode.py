@@ -70,7 +70,8 @@ def command(
 ) -> None:
     """Turn a .tpd file, or a folder of them, into PNG or another format.
 
-    IN may be - for standard input. Stacks and CMYK become TIFF, and plain arrays .npy.
+    IN may be - for standard input. Stacks, CMYK, premultiplied alpha and depths such as 12 bits
+    become TIFF, and plain arrays .npy.
     """
     suffix = checked_suffix(suffix)
     options = DecodeOptions(

@@ -51,9 +51,12 @@ _AVIF_QUALITY = 90
 _LARGEST_BMP_DPI = (2**31 - 1) * 0.0254
 
 
-def default_suffix(mode: Mode) -> str:
-    """Of a common format that holds the mode exactly."""
-    return ".tif" if mode is Mode.CMYK else ".png"
+def default_suffix(mode: Mode, metadata: Metadata) -> str:
+    """Of a common format that holds the samples exactly, with their depth and kind of alpha."""
+    from tcodec.imagefiles.writers import png
+
+    other_depth = metadata.max_value and not png.low_depth(mode, metadata)
+    return ".tif" if mode is Mode.CMYK or metadata.premultiplied or other_depth else ".png"
 
 
 def format_for(suffix: str) -> str:
@@ -81,7 +84,7 @@ def to_file(picture: Picture, suffix: str | None = None, quality: float | None =
 
     `quality`, 0 to 100, is for JPEG, WebP and AVIF. Without it, WebP is lossless.
     """
-    name = format_for(suffix or default_suffix(picture.mode))
+    name = format_for(suffix or default_suffix(picture.mode, picture.metadata))
     check_quality(suffix, quality)
     clear_palette = picture.palette is not None and (picture.palette[:, 3] != OPAQUE).any()
     if picture.mode not in _MODES[name] or (name == "TIFF" and clear_palette):
@@ -89,7 +92,7 @@ def to_file(picture: Picture, suffix: str | None = None, quality: float | None =
     if picture.mode not in _MODES[name]:
         raise UnsupportedImageError(
             f"tcodec cannot write mode {picture.mode.label} as {name} without loss. "
-            f"Write a {default_suffix(picture.mode)} file."
+            f"Write a {default_suffix(picture.mode, picture.metadata)} file."
         )
     lost: list[str] = []
     picture = adapted(picture, name, lost)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import IO, Any, NamedTuple
 
 from tcodec.container.file import read_header
-from tcodec.container.metadata import LABELS
+from tcodec.container.metadata import LABELS, from_chunks
 from tcodec.errors import LossWarning, OptionError, UnsupportedImageError
 from tcodec.image.frames import stack_of_picture
 from tcodec.image.picture import Picture
@@ -94,12 +94,13 @@ def check_suffix(suffix: str) -> None:
 def default_suffix(source: stacks.Data, options: DecodeOptions | None = None) -> str:
     """Of a common format that holds all of a .tpd file."""
     if not stacks.is_stack(source):
-        return outputs.default_suffix(decoder.parse(whole(source))[0].mode)
+        header, _ = decoder.parse(whole(source))
+        return outputs.default_suffix(header.mode, from_chunks(header.chunks))
     stack = stacks.open_stack(source)
     first = stack.series[0]
     one_size = stack.shape is not None or (options is not None and options.index is not None)
     if stack.durations and one_size and first.mode is not None and first.mode.bits == 8:
-        return outputs.default_suffix(first.mode)
+        return outputs.default_suffix(first.mode, first.metadata)
     described = first.axes or first.tiff_pages or first.metadata.present()
     return ".tif" if described and first.size and len(first.shape) > 1 else _NPY
 

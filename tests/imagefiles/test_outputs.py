@@ -138,3 +138,35 @@ def test_extended_xmp_beside_a_long_packet_reaches_jpeg_or_is_named(files):
     assert b"<more/>" in written(b"<rdf:RDF>%b</rdf:RDF>" % (b" " * 65_400))
     with pytest.warns(LossWarning, match="extended XMP"):
         written(b"no RDF" * 12_000)
+
+
+@pytest.mark.parametrize(
+    ("channels", "bits", "alpha", "start"),
+    [
+        (4, 8, "assocalpha", b"II"),
+        (2, 16, "assocalpha", b"II"),
+        (1, 12, None, b"II"),
+        (3, 10, None, b"II"),
+        (4, 12, "unassalpha", b"II"),
+        (3, 4, None, b"II"),
+        (1, 16, None, b"\x89PNG"),
+        (4, 8, "unassalpha", b"\x89PNG"),
+    ],
+)
+def test_the_default_format_gives_back_the_stored_samples(files, channels, bits, alpha, start):
+    data = files.tiff(
+        files.noise(8, 12, channels, peak=2**bits - 1).squeeze(),
+        photometric="rgb" if channels > 2 else "minisblack",
+        bitspersample=bits,
+        extrasamples=alpha and [alpha],
+    )
+    back = files.through(data, None)
+    before, after = files.read(data).content, files.read(back).content
+    assert back.startswith(start) and np.array_equal(after.pixels, before.pixels)
+    assert after.max_value == before.max_value
+    assert after.metadata.premultiplied == before.metadata.premultiplied
+
+
+def test_grey_of_4_bits_is_a_png_by_default(files):
+    back = files.through(files.tiff(files.noise(8, 12, peak=15), bitspersample=4), None)
+    assert (back[:4], back[24]) == (b"\x89PNG", 4)

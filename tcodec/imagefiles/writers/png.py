@@ -26,17 +26,22 @@ _LOW_DEPTHS = {1: 1, 3: 2, 15: 4}
 _AFTER_THE_PALETTE = (b"bKGD", b"hIST")
 
 
+def low_depth(mode: Mode, metadata: Metadata) -> int | None:
+    """The bits that `max_value` stands for, if PNG can state them."""
+    return _LOW_DEPTHS.get(metadata.max_value or 0) if mode is Mode.GREY else None
+
+
 def write(picture: Picture, lost: list[str]) -> bytes:
-    low_depth = picture.mode is Mode.GREY and _LOW_DEPTHS.get(picture.metadata.max_value or 0)
-    if picture.metadata.max_value and not low_depth:
+    bits = low_depth(picture.mode, picture.metadata)
+    if picture.metadata.max_value and not bits:
         lost.append(f"{LABELS['max_value']} (white is {picture.metadata.max_value})")
     stream = io.BytesIO()
     if picture.mode.deep_colour:
         import imagecodecs
 
         stream.write(imagecodecs.png_encode(np.ascontiguousarray(picture.pixels)))
-    elif low_depth:
-        _write_low_depth(stream, picture, low_depth)
+    elif bits:
+        _write_low_depth(stream, picture, bits)
     else:
         to_pillow(replace(picture, metadata=Metadata())).save(stream, "PNG")
     return with_metadata(stream.getbuffer(), picture, lost)
