@@ -1,13 +1,16 @@
 """`tcodec decode`."""
 
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 import click
 
-from tcodec.archive.top import dictionary_beside
+from tcodec.archive.top import MANIFEST, dictionary_beside
 from tcodec.cli import streams
-from tcodec.errors import OptionError
+from tcodec.errors import DamagedFileError, OptionError, TcodecError
 from tcodec.imagefiles import outputs
 from tcodec.pipeline import conversion
 from tcodec.pipeline.options import DecodeOptions
@@ -35,6 +38,24 @@ def checked_suffix(text: str | None) -> str | None:
         return None
     conversion.check_suffix(suffix := "." + text.removeprefix("."))
     return suffix
+
+
+def _refuse_pack(source: str) -> None:
+    from tcodec.archive.packs.shards import is_pack
+
+    if is_pack(source) and not os.path.exists(os.path.join(source, MANIFEST)):
+        raise TcodecError(f"{source} is a pack. Give it to `tcodec unpack`.")
+
+
+@contextmanager
+def _about(source: str) -> Iterator[None]:
+    """As `streams.about`. A file that cannot be decoded may be a pack."""
+    try:
+        with streams.about(source):
+            yield
+    except DamagedFileError:
+        _refuse_pack(source)
+        raise
 
 
 @click.command("decode")
@@ -80,6 +101,7 @@ def command(
     if streams.is_tree(source, scheduler):
         from tcodec.cli.folders import run
 
+        _refuse_pack(source)
         outputs.check_quality(suffix, quality)
         run(
             "decode",
@@ -95,11 +117,11 @@ def command(
         return
     options = replace(options, dictionary=dictionary or dictionary_beside(source))
     with streams.open_seekable(source) as stream:
-        with streams.about(source):
+        with _about(source):
             default = suffix or conversion.default_suffix(stream, options)
         target = streams.choose_target(source, target, default, force)
         options = replace(options, suffix=suffix or Path(target).suffix or default)
-        with streams.about(source), streams.writing(target) as out:
+        with _about(source), streams.writing(target) as out:
             done = conversion.decode_file(stream, out, options)
     facts = {
         "input": source,

@@ -223,3 +223,14 @@ def test_a_loss_is_named_whatever_the_settings_for_warnings(setting, capsys):
 def test_an_error_escapes_the_name_of_its_file(capsys):
     assert main.run(["unpack", "a\x07.tpk"]) == 1
     assert "a\\x07.tpk" in capsys.readouterr().err
+
+
+def test_decode_sends_a_pack_to_unpack(run, fail):
+    os.mkdir("labels")
+    Path("labels/a.txt").write_text("cat")
+    run("pack", "labels", "-o", "shards/data.tpk", "--jobs", 1)
+    assert "tcodec unpack" in fail(1, "decode", "shards/data.tpk")
+    assert "tcodec unpack" in fail(1, "decode", "shards/data.tpk", "--format", "png")
+    assert "tcodec unpack" in fail(1, "decode", "shards", "-o", "out")
+    run("encode", "a.png", "-o", "misnamed.tpk")
+    assert "misnamed.png" in run("decode", "misnamed.tpk")
