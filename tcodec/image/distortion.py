@@ -8,11 +8,13 @@ from tcodec.image.layout import Layout
 from tcodec.image.picture import strips
 
 
-def mean_squared_error(a: np.ndarray, b: np.ndarray, layout: Layout) -> float:
+def mean_squared_error(
+    a: np.ndarray, b: np.ndarray, layout: Layout, max_value: int | None = None
+) -> float:
     """Over all colour samples. With alpha, over the composites on black and on white."""
     shape = (layout.height, layout.width, layout.channels)
     a, b = a.reshape(shape), b.reshape(shape)
-    peak = 2**layout.bits - 1
+    peak = max_value or 2**layout.bits - 1
     total, count = 0.0, 0
     for rows in strips(layout.width, layout.height):
         x, y = a[rows].astype(np.float64), b[rows].astype(np.float64)
@@ -27,7 +29,13 @@ def mean_squared_error(a: np.ndarray, b: np.ndarray, layout: Layout) -> float:
     return total / count
 
 
-def psnr(a: np.ndarray, b: np.ndarray, layout: Layout) -> float:
-    """In decibels, with a peak of 255 or 65535; infinite if no difference shows."""
-    error = mean_squared_error(a, b, layout)
-    return 10 * math.log10((2**layout.bits - 1) ** 2 / error) if error else math.inf
+def psnr(a: np.ndarray, b: np.ndarray, layout: Layout, max_value: int | None = None) -> float:
+    """In decibels, with a peak of `max_value`, or else 255 or 65535; infinite if nothing shows."""
+    error = mean_squared_error(a, b, layout, max_value)
+    of_type = 10 * math.log10((2**layout.bits - 1) ** 2 / error) if error else math.inf
+    return of_type - unused_range(layout.bits, max_value)
+
+
+def unused_range(bits: int, max_value: int | None) -> float:
+    """The decibels by which the largest sample of so many bits lies above `max_value`."""
+    return 20 * math.log10(max(1, (2**bits - 1) / max_value)) if max_value else 0

@@ -85,9 +85,8 @@ class Candidates:
         return self._bounded_files[bound]
 
     def psnr(self, data: bytes) -> float:
-        layout = self.picture.layout
-        unused_range = 20 * math.log10((2**layout.bits - 1) / self.picture.max_value)
-        return psnr(self.picture.pixels, self.decode(data), layout) - unused_range
+        picture = self.picture
+        return psnr(picture.pixels, self.decode(data), picture.layout, picture.max_value)
 
     def decode(self, data: bytes) -> np.ndarray:
         header, payload = read_file(memoryview(data))

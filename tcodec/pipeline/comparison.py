@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tcodec.container.metadata import Metadata, missing
-from tcodec.image.distortion import mean_squared_error
+from tcodec.image import distortion
 from tcodec.image.layout import Layout
-from tcodec.image.picture import Picture, strips
+from tcodec.image.picture import Picture
 from tcodec.image.stack import Series, Stack
 from tcodec.pipeline.conversion import as_stack
 
@@ -55,15 +55,10 @@ def as_coded(original: Picture | Stack, stored: Metadata) -> Picture | Stack:
     return original
 
 
-def frame_psnr(x: np.ndarray, y: np.ndarray, alpha: bool, peak: int) -> float:
-    """Of height × width × channels, where `peak` is white and opaque."""
+def frame_psnr(x: np.ndarray, y: np.ndarray, alpha: bool, max_value: int | None) -> float:
+    """Of height × width × channels of uint8 or uint16."""
     height, width, channels = x.shape
-    error = 0.0
-    for rows in strips(width, height):
-        layout = Layout(width, rows.stop - rows.start, channels, 16, alpha)
-        a, b = (samples[rows] * (_FULL_RANGE / peak) for samples in (x, y))
-        error += mean_squared_error(a, b, layout) * layout.height / height
-    return 10 * math.log10(_FULL_RANGE**2 / error) if error else math.inf
+    return distortion.psnr(x, y, Layout(width, height, channels, 8 * x.itemsize, alpha), max_value)
 
 
 def _compare(before: Stack, after: Stack) -> Difference:

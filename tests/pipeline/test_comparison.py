@@ -7,7 +7,7 @@ import pytest
 from tcodec.container.metadata import Metadata
 from tcodec.image.stack import Stack
 from tcodec.imagefiles.modes import to_picture
-from tcodec.pipeline.comparison import compare
+from tcodec.pipeline.comparison import compare, frame_psnr
 
 
 def between(a, b, dtype="f4"):
@@ -36,3 +36,9 @@ def test_other_shapes_and_lost_metadata_are_named(photograph):
     assert (difference.exact, difference.lost) == (True, ("XMP",))
     stack = Stack.of_array(photograph, "YXS")
     assert compare(replace(stack, durations=(5,)), stack).lost == ("the timing",)
+
+
+def test_psnr_and_opacity_count_from_max_value():
+    before = np.full((4, 4, 2), 4095, np.uint16)
+    after = before - np.array([5, 0], np.uint16)
+    assert frame_psnr(before, after, True, 4095) == pytest.approx(20 * math.log10(4095 / 5))

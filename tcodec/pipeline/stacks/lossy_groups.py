@@ -1,6 +1,5 @@
 """Coding a group of frames with a lossy method."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +10,7 @@ from tcodec.container.file import Method, read_file
 from tcodec.container.mode import Mode
 from tcodec.container.stack_file import Blocks
 from tcodec.container.varint import write_varint
+from tcodec.image.distortion import unused_range
 from tcodec.image.picture import Picture
 from tcodec.image.stack import Series
 from tcodec.methods.predictive import coder as predictive
@@ -36,10 +36,9 @@ def takes_loss(series: Series) -> bool:
 
 def options_for(series: Series, options: EncodeOptions) -> EncodeOptions:
     """A floor in decibels counts from `max_value`, and the coder of a frame from 65535."""
-    if options.psnr is None or not series.metadata.max_value:
+    if options.psnr is None:
         return options
-    unused_range = 20 * math.log10(max(1, 65535 / series.metadata.max_value))
-    return replace(options, psnr=options.psnr + unused_range)
+    return replace(options, psnr=options.psnr + unused_range(16, series.metadata.max_value))
 
 
 def frame_cut(series: Series) -> cutting.Cut:
