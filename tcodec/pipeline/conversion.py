@@ -3,6 +3,7 @@
 import math
 import warnings
 from dataclasses import replace
+from itertools import chain
 from typing import IO, Any, NamedTuple
 
 from tcodec.container.file import read_header
@@ -131,8 +132,10 @@ def _write_stack(
     lost = ["the timing of the frames"] * bool(stack.durations)
     quality = options.quality
     if suffix == _NPY:
-        lost += [LABELS[name] for series in stack.series for name in series.metadata.present()]
-        lost += ["the colour map"] * (_has_colour_map(first) or first.min_is_white)
+        for series in stack.series:
+            for metadata in chain([series.metadata], tiff_pages.later_metadata(series)):
+                lost += [LABELS[name] for name in metadata.present() if LABELS[name] not in lost]
+            lost += ["the colour map"] * (_has_colour_map(series) or series.min_is_white)
         npy.write_npy(stack, target)
     elif stack.durations and suffix in animations.SUFFIXES:
         from tcodec.imagefiles.stacks.animation_writer import to_animation

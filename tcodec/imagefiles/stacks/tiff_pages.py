@@ -1,6 +1,6 @@
 """The tags of each page of a TIFF source, as a series keeps them. See formats/stacks.md."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -62,6 +62,13 @@ def unpack(packed: bytes | memoryview) -> list[Pages]:
 
 def shape_tags(tags: Directory) -> Directory:
     return {code: tag for code, tag in tags.items() if code in SHAPE_TAGS}
+
+
+def later_metadata(series: Series) -> Iterator[Metadata]:
+    """Of each run of pages after the first page, whose own is the series' metadata."""
+    for run in unpack(series.tiff_pages)[1:]:
+        described = {code: tag for code, tag in run.tags.items() if code not in tiff_tags.LAYOUT}
+        yield tiff_tags.to_metadata(described, "<", [])
 
 
 def retagged(series: Series, metadata: Metadata) -> Series:

@@ -2,6 +2,7 @@ import io
 
 import numpy as np
 import pytest
+import tifffile
 
 import tcodec
 from tcodec import errors
@@ -55,3 +56,17 @@ def test_what_cannot_be_kept_is_refused_or_named():
             encoded(file)
     with pytest.warns(errors.LossWarning, match="bytes after the array"):
         encoded(saved(VOLUME) * 2)
+
+
+@pytest.mark.filterwarnings("error::tcodec.errors.LossWarning")
+def test_tags_that_only_a_later_tiff_page_has_are_named(files):
+    def pages(*tags):
+        stream = io.BytesIO()
+        with tifffile.TiffWriter(stream) as writer:
+            for own in [], tags:
+                writer.write(files.noise(8, 12), metadata=None, software=False, extratags=own)
+        return files.encoded(stream.getvalue())
+
+    assert np.load(io.BytesIO(files.decoded(pages(), ".npy"))).shape == (2, 8, 12)
+    with pytest.warns(errors.LossWarning, match="no place for TIFF tags"):
+        files.decoded(pages((65000, "s", 0, "exposure=3")), ".npy")
