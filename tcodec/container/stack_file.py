@@ -18,7 +18,7 @@ from tcodec.container.fields import Fields, damaged, sized
 from tcodec.container.file import CHECKSUM_BYTES, ID_BYTES, MAGIC, MAX_SIDE, STACK_VERSION
 from tcodec.container.mode import BY_CODE, Mode
 from tcodec.container.varint import write_varint
-from tcodec.errors import DamagedFileError, NewerVersionError
+from tcodec.errors import DamagedFileError, NewerVersionError, UnsupportedImageError
 
 START = MAGIC + bytes([STACK_VERSION])
 MAX_AXES = 32
@@ -92,6 +92,11 @@ def write_stack_file(header: StackHeader, groups: Iterable[bytes], out: IO[bytes
     """Write the file without seeking, and return its length."""
     limits.METADATA.check(sum(len(c) for each in header.series for c in each.chunks.values()))
     limits.FRAMES.check(sum(frames for frames, _ in header.timing))
+    for shape in (series.shape for series in header.series):
+        if not _is_possible(shape):
+            raise UnsupportedImageError(
+                f"A file cannot state the shape {shape}. Shorten its axes, even if it is empty."
+            )
     start = START + sized(_header_fields(header))
     seed = zlib.crc32(start)
     out.write(start + seed.to_bytes(CHECKSUM_BYTES, "little"))
@@ -223,7 +228,7 @@ def _read_series(fields: Fields) -> SeriesHeader:
     shape = tuple(fields.number() for _ in range(rank))
     blocks = Blocks(*(fields.number() for _ in Blocks._fields))
     axes, chunks, tiff_pages = bytes(fields.sized()), read_chunks(fields.sized()), fields.sized()
-    if rank > MAX_AXES or math.prod(filter(None, shape)) > _MAX_SAMPLES:
+    if not _is_possible(shape):
         raise damaged("it states an impossible shape")
     if (
         not 0 < blocks.group_size <= _MAX_SAMPLES
@@ -238,6 +243,10 @@ def _read_series(fields: Fields) -> SeriesHeader:
         raise damaged_chunk(Chunk.PALETTE, "is missing or has the wrong length")
     inverted = bool(kind & _MIN_IS_WHITE)
     return SeriesHeader(shape, dtype, axes.decode(), mode, inverted, blocks, chunks, tiff_pages)
+
+
+def _is_possible(shape: tuple[int, ...]) -> bool:
+    return len(shape) <= MAX_AXES and math.prod(filter(None, shape)) <= _MAX_SAMPLES
 
 
 def _altered(fault: str) -> DamagedFileError:

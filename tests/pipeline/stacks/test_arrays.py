@@ -219,3 +219,10 @@ def test_frames_without_channels_have_no_region():
     data = tcodec.encode(np.zeros((2, 4, 0), "f4"), lossless=True, axes="YXS")
     with pytest.raises(errors.OptionError, match="no regions"):
         tcodec.decode(data, region=(0, 0, 1, 1))
+
+
+def test_an_empty_array_whose_shape_no_file_can_state_is_refused():
+    possible = np.empty((0, 2**28, 2**28), np.uint8)
+    assert tcodec.decode(tcodec.encode(possible, lossless=True)).shape == possible.shape
+    with pytest.raises(errors.UnsupportedImageError, match="cannot state the shape"):
+        tcodec.encode(np.empty((0, 10**9, 10**9), np.uint8), lossless=True)
