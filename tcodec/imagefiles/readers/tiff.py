@@ -164,6 +164,8 @@ def _fits_a_mode(page: Any) -> bool:
         return grey and bits in (8, 16, 32) and page.size <= limits.PIXELS.current()
     if page.photometric == PHOTOMETRIC.YCBCR and page.compression in _JPEG and page.shaped[0] > 1:
         return False  # each plane is a JPEG image of its own, and none is converted to RGB
+    if page.photometric == PHOTOMETRIC.YCBCR and _holds_every_sample_raw(page):
+        return False  # Pillow does not convert these to RGB, and a stack keeps them exactly
     if page.photometric in (PHOTOMETRIC.SEPARATED, PHOTOMETRIC.YCBCR):
         return bits == 8 and not extra and page.tags.valueof("InkSet", 1) == 1
     if page.photometric == PHOTOMETRIC.PALETTE:
@@ -172,6 +174,11 @@ def _fits_a_mode(page: Any) -> bool:
         unmarked = colours == 3 and not page.extrasamples
         return bits > 1 and (unmarked or any(page.extrasamples[:1]))
     return not extra and (bits > 1 or colours == 1)
+
+
+def _holds_every_sample_raw(page: Any) -> bool:
+    whole = not page.is_subsampled and sum(page.databytecounts) >= page.nbytes
+    return whole and page.compression == COMPRESSION.NONE
 
 
 def _white_is_zero(page: Any) -> bool:

@@ -279,3 +279,10 @@ def test_what_micro_manager_keeps_outside_the_tags_is_named(files):
     directory = data[8 : 14 + 12 * data[8]]
     data[4:12] = struct.pack("<II", len(data), 54773648)
     assert "Micro-Manager" in files.left_out(bytes(data + directory))
+
+
+def test_uncompressed_ycbcr_keeps_its_samples_and_its_meaning(files):
+    data = files.saved("TIFF", Image.frombytes("YCbCr", (12, 8), files.noise(8, 12, 3).tobytes()))
+    back = files.through(data, None)
+    assert (files.page(back).photometric, same_samples(back, data)) == (6, True)
+    assert files.page(back).tags[532].value == files.page(data).tags[532].value
