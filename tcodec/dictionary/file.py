@@ -79,6 +79,12 @@ def to_bytes(dictionary: Dictionary, whole: bool = False) -> bytes:
     )
 
 
+def check_size(dictionary: Dictionary) -> None:
+    """Raise the LimitError that opening the dictionary's file would raise."""
+    base = None if dictionary.base is None else dictionary.base.native
+    core.unpack(to_bytes(dictionary), base, dictionary.label)
+
+
 def from_bytes(data: bytes | bytearray | memoryview, origin: str = "The dictionary") -> Dictionary:
     """The dictionary in a file's bytes, checked against its hash. Errors speak of `origin`."""
     data = bytes(data)

@@ -10,7 +10,7 @@ from itertools import count
 from pathlib import Path
 
 from tcodec.dictionary.dictionary import Dictionary
-from tcodec.dictionary.file import SUFFIX, to_bytes
+from tcodec.dictionary.file import SUFFIX, check_size, to_bytes
 from tcodec.dictionary.folder import VERSION, Entry
 from tcodec.dictionary.registry import check_name, entries, folders, is_bundled, locate
 from tcodec.errors import DictionaryError, OptionError, TcodecError
@@ -153,6 +153,7 @@ def _store(folder: str, dictionary: Dictionary, replaced: str | None = None) -> 
 
     Given the path `replaced`, it takes that file's place instead.
     """
+    check_size(dictionary)
     data = to_bytes(dictionary)
     temporary = os.path.join(folder, f".{os.urandom(8).hex()}.tmp")
     try:

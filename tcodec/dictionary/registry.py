@@ -96,7 +96,8 @@ def locate(spec: str) -> list[Entry]:
 
 def check_name(name: str) -> None:
     """Refuse a name that `add` would refuse, so that a caller can ask before it trains."""
-    if not re.fullmatch(NAME, name) or _ID.fullmatch(name) or name.endswith(SUFFIX):
+    is_word = isinstance(name, str) and re.fullmatch(NAME, name)
+    if not is_word or _ID.fullmatch(name) or name.endswith(SUFFIX):
         raise OptionError(
             f"{name!r} cannot name a dictionary. Use up to 64 ASCII letters, digits, '_', '.' and "
             "'-', starting with a letter or digit, that do not read as an ID or a file name."

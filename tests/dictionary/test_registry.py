@@ -20,7 +20,7 @@ from tcodec.dictionary import (
     resolve,
     to_bytes,
 )
-from tcodec.errors import DictionaryError, MissingDictionaryError, OptionError
+from tcodec.errors import DictionaryError, LimitError, MissingDictionaryError, OptionError
 
 # Found by search: two numbers whose dictionaries share an ID.
 COLLIDING = 45924, 118199
@@ -228,3 +228,19 @@ def test_adding_at_once_is_safe_without_hard_links(private_registry, monkeypatch
         added = list(pool.map(lambda n: add(numbered(n), "faces"), range(20)))
     assert [resolve(each.label) for each in added] == list(map(numbered, range(20)))
     assert len(os.listdir(private_registry)) == 20
+
+
+@pytest.mark.parametrize("inherits", [False, True])
+def test_a_dictionary_too_large_to_open_is_not_added(private_registry, monkeypatch, inherits):
+    base = Dictionary("grid", {"a": np.zeros(5000, np.int8)})
+    arrays = {**base.arrays, "b": np.zeros(1, np.int8)}
+    monkeypatch.setenv("TCODEC_MAX_DICTIONARY_BYTES", "4000")
+    with pytest.raises(LimitError, match="TCODEC_MAX_DICTIONARY_BYTES"):
+        add(Dictionary("grid", arrays, base=base if inherits else None), "faces")
+    assert not os.listdir(private_registry)
+
+
+@pytest.mark.parametrize("name", [None, 7, b"faces"])
+def test_a_name_that_is_no_string_is_refused(name):
+    with pytest.raises(OptionError, match="cannot name a dictionary"):
+        add(numbered(1), name)
