@@ -69,7 +69,7 @@ def edits_of(
 ) -> Callable[[Metadata], Metadata]:
     """A function that makes the caller's changes in metadata that we have read ourselves."""
     before = after = Metadata()
-    with suppress(AssertionError):  # Pillow's way to say that the file is closed
+    with suppress(AssertionError, AttributeError):  # Pillow's ways to say that the file is closed
         before, after = (with_file_metadata(read_metadata(i), i, found) for i in (unedited, image))
     fields = {name: value for name, value in vars(after).items() if value != vars(before)[name]}
     # Pillow reports only some of a TIFF file's tags, and only one page's, so they change singly.
