@@ -84,7 +84,9 @@ def test_no_sample_moves_further_than_max_error(name, bound):
     array = KINDS[name]
     data = tcodec.encode(array, max_error=bound, effort=1)
     assert_within(tcodec.decode(data), array, bound)
-    assert (tcodec.info(data).max_error, tcodec.info(data).lossless) == (bound, False)
+    may_move = array.dtype.kind == "f" or (array.dtype != bool and bound >= 1)
+    info = tcodec.info(data)
+    assert (info.max_error, info.lossless) == ((bound, False) if may_move else (None, True))
 
 
 SHAPES = arrays.array_shapes(min_dims=0, max_dims=5, min_side=0, max_side=7)
