@@ -129,6 +129,8 @@ DEEP = {
 def test_deep_samples_are_neither_cut_nor_rescaled(files, name, bits, shape):
     samples = files.noise(*shape, peak=2**bits - 1)
     source = files.read(bytes(DEEP[name](samples, bits)))
+    if (name, bits) == ("AVIF", 8) and source.content.mode.channels == 3 and samples.ndim == 2:
+        samples = np.dstack([samples] * 3)  # Pillow 11.3 reads grey as RGB
     assert np.array_equal(source.content.pixels.squeeze(), samples)
     assert (source.content.max_value, source.left_out) == (2**bits - 1, ())
 
