@@ -3,8 +3,8 @@
 import io
 import struct
 import zlib
-from collections.abc import Iterable, Iterator
-from typing import IO, NamedTuple
+from collections.abc import Iterable
+from typing import IO
 
 from PIL.PngImagePlugin import putchunk
 
@@ -14,6 +14,18 @@ from tcodec.errors import UnsupportedImageError
 from tcodec.image.layout import Box
 from tcodec.imagefiles import photoshop, xmp
 from tcodec.imagefiles.modes import check_size
+from tcodec.imagefiles.readers.png_structure import (
+    DAMAGE,
+    GREY,
+    GREY_ALPHA,
+    PALETTE,
+    RGBA,
+    SIGNATURE,
+    Header,
+    check_rows,
+    read_chunks,
+    read_header,
+)
 from tcodec.imagefiles.readers.survey import (
     Survey,
     captured_log,
@@ -27,12 +39,10 @@ from tcodec.imagefiles.stacks import apng
 from tcodec.imagefiles.stacks.animations import read_animation
 from tcodec.imagefiles.tags import checked_numbers, with_exif_prefix
 
-SIGNATURE = b"\x89PNG\r\n\x1a\n"
 XMP_KEYWORD = "XML:com.adobe.xmp"
 RAW_PROFILE = "Raw profile type "
 SCALE = 100_000
 METRES_IN_AN_INCH = 0.0254
-_GREY, _RGB, _PALETTE, _GREY_ALPHA, _RGBA = 0, 2, 3, 4, 6
 _SAMPLE_CHUNKS = (b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"IEND", b"acTL", b"fcTL", b"fdAT")
 # Pillow does not check the first two, and may decode damaged data. We rewrite the others.
 _CHECKED_HERE = (b"IDAT", b"fdAT", b"fcTL", b"tRNS")
@@ -42,31 +52,17 @@ _LAYOUT_CHUNKS = (b"iDOT",)
 _NOT_COPIED = {b"caBX": "a C2PA manifest", b"dSIG": "a digital signature"}
 
 
-class _Chunk(NamedTuple):
-    kind: bytes
-    start: int
-    """Of the contents."""
-    size: int
-
-
-class _Header(NamedTuple):
-    width: int
-    height: int
-    bits: int
-    colour_type: int
-
-
 def survey(stream: IO[bytes]) -> Survey:
-    header = _header(stream)
+    header = read_header(stream)
     found = Survey(bits=header.bits)
     palette = b""
     end = 0
     room = limits.METADATA.current()
-    for kind, start, size in _chunks(stream):
+    for kind, start, size in read_chunks(stream):
         end = start + size + 4
         if kind == b"PLTE":
             palette = read_exactly(stream, size)
-            if header.colour_type != _PALETTE:
+            if header.colour_type != PALETTE:
                 found.add("png_chunks", (kind, palette))  # a suggestion for poor displays
         elif kind == b"tRNS" and _scales_grey(header):
             found.misread = "scales the samples, but not the transparent value"
@@ -82,6 +78,7 @@ def survey(stream: IO[bytes]) -> Survey:
                 found.omit(Part.METADATA, f"the chunk {kind.decode()} ({error})")
     if _controls_to_draw(stream, header):
         found.misread = "may blend transparent frames wrongly"
+    check_rows(stream, header, found)
     _take_raw_profiles(found)
     if any(kind == b"sRGB" for kind, _ in found.fields.get("png_chunks", ())):
         found.fields["gamma"] = found.fields["chromaticity"] = None  # it overrides them
@@ -91,11 +88,11 @@ def survey(stream: IO[bytes]) -> Survey:
 
 
 def read(stream: IO[bytes]) -> SourceFile:
-    header = _header(stream)
+    header = read_header(stream)
     check_size(header.width, header.height)
     found = survey(stream)
     controls = _controls_to_draw(stream, header)
-    chunks = [chunk for chunk in _chunks(stream) if chunk.kind in _SAMPLE_CHUNKS]
+    chunks = [chunk for chunk in read_chunks(stream) if chunk.kind in _SAMPLE_CHUNKS]
     # The decoders get no metadata, so that none of it can stop them.
     bare = io.BytesIO()
     bare.write(SIGNATURE)
@@ -103,7 +100,7 @@ def read(stream: IO[bytes]) -> SourceFile:
         stream.seek(start - 8)
         chunk = stream.read(size + 12)
         if kind in _CHECKED_HERE and zlib.crc32(chunk[4:-4]).to_bytes(4) != chunk[-4:]:
-            found.omit(Part.UNKNOWN, "whatever damage has changed (a checksum is wrong)")
+            found.omit(Part.UNKNOWN, DAMAGE)
         if kind == b"fcTL" and controls:
             putchunk(bare, kind, apng.replacing(chunk[8:]))
         elif kind == b"tRNS" and _scales_grey(header):
@@ -111,7 +108,7 @@ def read(stream: IO[bytes]) -> SourceFile:
         elif kind != b"IEND":
             bare.write(chunk)
     putchunk(bare, b"IEND")
-    if header.bits == 16 and header.colour_type != _GREY:
+    if header.bits == 16 and header.colour_type != GREY:
         import imagecodecs
 
         if any(chunk.kind == b"fdAT" for chunk in chunks):
@@ -140,52 +137,26 @@ def metadata_of(chunks: Iterable[tuple[bytes, bytes]]) -> Metadata:
     return found.metadata()
 
 
-def _header(stream: IO[bytes]) -> _Header:
-    stream.seek(len(SIGNATURE) + 4)
-    kind, *numbers = struct.unpack(">4sIIBB", read_exactly(stream, 14))
-    if kind == b"CgBI":
-        raise UnsupportedImageError(
-            "This is Apple's variant of PNG (CgBI), which tcodec cannot read. "
-            "Save it as a standard PNG."
-        )
-    if kind != b"IHDR":
-        raise ValueError("it does not start with a header chunk")
-    return _Header(*numbers)
+def _scales_grey(header: Header) -> bool:
+    return header.colour_type == GREY and 1 < header.bits < 8
 
 
-def _chunks(stream: IO[bytes]) -> Iterator[_Chunk]:
-    """Each is given with the stream at its contents. Stops at IEND, or at what is no chunk."""
-    offset, kind = len(SIGNATURE), b""
-    while kind != b"IEND":
-        stream.seek(offset)
-        start = stream.read(8)
-        kind, size = start[4:], int.from_bytes(start[:4])
-        if len(kind) < 4 or not kind.isalpha():
-            return
-        yield _Chunk(kind, offset + 8, size)
-        offset += size + 12
-
-
-def _scales_grey(header: _Header) -> bool:
-    return header.colour_type == _GREY and 1 < header.bits < 8
-
-
-def _scaled_key(data: bytes, header: _Header) -> bytes:
+def _scaled_key(data: bytes, header: Header) -> bytes:
     key, peak = int.from_bytes(data), 2**header.bits - 1
     return (key * 255 // peak if key <= peak else key).to_bytes(2)
 
 
-def _controls_to_draw(stream: IO[bytes], header: _Header) -> list[apng.Control]:
+def _controls_to_draw(stream: IO[bytes], header: Header) -> list[apng.Control]:
     """Those of the frames of an animation that Pillow may draw wrongly; else none."""
     controls: list[apng.Control] = []
     keyed = False
-    for kind, _, _ in _chunks(stream):
+    for kind, _, _ in read_chunks(stream):
         keyed |= kind == b"tRNS"
         if kind == b"fcTL" and len(contents := stream.read(26)) == 26:
             controls.append(apng.Control.of(contents))
         elif kind == b"IDAT" and not controls:  # the picture for viewers that cannot animate
             controls.append(apng.Control(Box(0, 0, *header[:2]), apng.CLEAR, False))
-    has_alpha = keyed or header.colour_type in (_GREY_ALPHA, _RGBA)
+    has_alpha = keyed or header.colour_type in (GREY_ALPHA, RGBA)
     blends = has_alpha and any(control.over for control in controls[1:])
     clears = keyed and any(control.disposal != apng.KEEP for control in controls[:-1])
     return controls if blends or clears else []
@@ -260,16 +231,16 @@ def _inflated(data: bytes, room: int) -> bytes:
     return contents
 
 
-def _for_any_mode(kind: bytes, data: bytes, header: _Header, palette: bytes) -> bytes:
+def _for_any_mode(kind: bytes, data: bytes, header: Header, palette: bytes) -> bytes:
     """bKGD and sBIT in the form that they have in an RGBA file, since the mode may change."""
     if kind == b"bKGD":
-        if header.colour_type == _PALETTE:
+        if header.colour_type == PALETTE:
             return struct.pack(">3H", *palette[3 * data[0] : 3 * data[0] + 3])
-        if header.colour_type in (_GREY, _GREY_ALPHA):
+        if header.colour_type in (GREY, GREY_ALPHA):
             scale = 255 // (2**header.bits - 1) if header.bits < 8 else 1
             return struct.pack(">H", struct.unpack(">H", data)[0] * scale) * 3
     if kind == b"sBIT":
-        colours = 1 if header.colour_type in (_GREY, _GREY_ALPHA) else 3
+        colours = 1 if header.colour_type in (GREY, GREY_ALPHA) else 3
         alpha = data[colours:] or bytes([max(header.bits, 8)])
         return data[:colours] * (3 // colours) + alpha
     return data

@@ -124,3 +124,23 @@ def test_a_second_exif_or_profile_is_named(files):
     first, second = ((b"iCCP", b"name\0\0" + zlib.compress(data)) for data in (b"a", b"b"))
     assert "version of the ICC profile" in files.left_out(files.png(first, second))
     assert not files.left_out(files.png(first, first))
+
+
+def with_header(data, height, interlaced=False):
+    header = b"IHDR" + data[16:20] + height.to_bytes(4) + data[24:28] + bytes([interlaced])
+    return data[:12] + header + zlib.crc32(header).to_bytes(4) + data[33:]
+
+
+@pytest.mark.parametrize(("height", "named"), [(7, "beyond the rows"), (9, "the file lacks")])
+def test_more_or_fewer_rows_than_the_header_states_are_named(files, height, named):
+    data = with_header(files.saved("PNG"), height)
+    assert named in files.left_out(data)
+    with pytest.warns(LossWarning, match=named):
+        tcodec.encode(files.image(data), lossless=True, effort=1)
+
+
+def test_the_rows_of_an_interlaced_file_are_counted_by_pass(files):
+    # At 3 × 3 and one bit a pixel, Adam7 has six rows, each of a filter's byte and one more.
+    header = with_header(files.saved("PNG", np.zeros((3, 3), bool)), 3, True)[:33]
+    assert not files.left_out(files.png((b"IDAT", zlib.compress(bytes(12))), base=header))
+    assert files.left_out(files.png((b"IDAT", zlib.compress(bytes(14))), base=header))
