@@ -8,6 +8,7 @@ import io
 import struct
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 from typing import IO, NamedTuple, TypeAlias
 
 import numpy as np
@@ -107,6 +108,21 @@ class Reader:
             except ValueError:
                 self.unreadable.append(code)
         return tags
+
+    def reach(self, offset: int, depth: int = 0) -> int:
+        """The offset after the last byte of a directory, of its values and of those under it."""
+        entries, link_at = self.entries(offset)
+        pointer = self.structure.offset
+        end = link_at + pointer.size
+        for code, kind, count, field in entries:
+            word, words = _SIZES.get(_OFFSET_TYPES.get(kind, kind), (0, 0))
+            if (size := word * words * count) > len(field):
+                end = max(end, pointer.unpack(field)[0] + size)
+            elif code in (EXIF, GPS, INTEROPERABILITY) and depth < _DEEPEST:
+                with suppress(ValueError):
+                    (place,) = self._tag(_OFFSET_TYPES.get(kind, kind), count, field).numbers
+                    end = max(end, self.reach(place, depth + 1) if place else 0)
+        return end
 
     def _tag(self, kind: int, count: int, field: bytes) -> Tag:
         if kind not in _SIZES:

@@ -15,7 +15,7 @@ from tcodec.imagefiles.source_file import Part, SourceFile
 
 _HEADER_AT = 14
 _CALIBRATED, _EMBEDDED, _LINKED = bytes(4), b"DEBM", b"KNIL"
-_PLAIN, _MASKED = 0, 3
+_PLAIN, _MASKED, _ALPHA_MASKED = 0, 3, 6
 
 
 def survey(stream: IO[bytes]) -> Survey:
@@ -26,6 +26,8 @@ def survey(stream: IO[bytes]) -> Survey:
     header = read_exactly(stream, size)
     if _passes_for_grey(header, stream):
         found.misread = "mistakes the depth of a file with this palette"
+    if end := _end(header, samples_at):
+        found.omit_after(stream, end)
     if size < 40:
         return found
     width, height, _, bits, compression = struct.unpack_from("<iiHHI", header, 4)
@@ -58,6 +60,23 @@ def read(stream: IO[bytes]) -> SourceFile:
     image = open_with_pillow(io.BytesIO(data))
     image.putpalette([0, 0, 0, *(image.getpalette() or [])[3:]])
     return through_pillow(image, found)
+
+
+def _end(header: bytes, samples_at: int) -> int | None:
+    """After the samples and any profile; None if the header does not tell."""
+    if len(header) < 40:
+        width, height, bits = struct.unpack_from("<HH2xH", header, 4)
+        compression, length = _PLAIN, 0
+    else:
+        width, height, bits, compression, length = struct.unpack_from("<ii2xHII", header, 4)
+    if compression in (_PLAIN, _MASKED, _ALPHA_MASKED):
+        length = abs(height) * 4 * ((width * bits + 31) // 32)
+    # Some programs state no offset of the samples, or that of the palette.
+    if length <= 0 or samples_at < _HEADER_AT + len(header) + (bits <= 8):
+        return None
+    has_profile = header[56:60] in (_EMBEDDED, _LINKED) and len(header) >= 124
+    profile_end = _HEADER_AT + sum(struct.unpack_from("<II", header, 112)) if has_profile else 0
+    return max(samples_at + length, profile_end)
 
 
 def _passes_for_grey(header: bytes, stream: IO[bytes]) -> bool:

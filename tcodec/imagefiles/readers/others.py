@@ -6,7 +6,8 @@ from typing import IO
 from PIL import Image, UnidentifiedImageError
 
 from tcodec.errors import UnsupportedImageError
-from tcodec.imagefiles.readers.survey import Survey, open_with_pillow, through_pillow
+from tcodec.imagefiles.readers import extents
+from tcodec.imagefiles.readers.survey import Survey, open_with_pillow, through_pillow, whole
 from tcodec.imagefiles.source_file import Part, SourceFile
 
 CAMERA_RAW = (
@@ -30,7 +31,7 @@ _NOT_READ = {
 }
 # These hold samples and nothing else, and Pillow reads them whole.
 _SIMPLE = ("QOI", "PCX", "DCX", "XBM", "MSP", "SGI", "TGA", "PPM")
-_TGA_FOOTER = b"TRUEVISION-XFILE.\0"
+_TRAILERS = {"QOI": extents.qoi_trailer, "PCX": extents.pcx_trailer, "TGA": extents.tga_trailer}
 
 
 def refusal(what: str, way_out: str) -> UnsupportedImageError:
@@ -56,11 +57,12 @@ def survey_image(image: Image.Image, stream: IO[bytes] | None) -> Survey:
         found.bits = 8 * header[3]
         if name := header[24:].rstrip(b"\0"):
             found.add("comments", name)
-    if stream is not None and image.format == "TGA":
-        stream.seek(max(0, stream.seek(0, 2) - len(_TGA_FOOTER) - 8))
-        footer = stream.read()
-        if footer.endswith(_TGA_FOOTER) and any(footer[:8]):
+    if stream is not None and image.format in _TRAILERS:
+        data = whole(stream)
+        if data.endswith(extents.TGA_FOOTER) and any(data[-extents.TGA_FOOTER_BYTES :][:8]):
             found.omit(Part.METADATA, "TGA's extension area")
+        else:
+            found.omit_trailer(_TRAILERS[image.format](data))
     return found
 
 

@@ -82,8 +82,7 @@ def survey(stream: IO[bytes]) -> Survey:
     _take_raw_profiles(found)
     if any(kind == b"sRGB" for kind, _ in found.fields.get("png_chunks", ())):
         found.fields["gamma"] = found.fields["chromaticity"] = None  # it overrides them
-    stream.seek(end)
-    found.omit_trailer(stream.read())
+    found.omit_after(stream, end)
     return found
 
 

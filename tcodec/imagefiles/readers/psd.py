@@ -89,7 +89,20 @@ def _survey(stream: IO[bytes]) -> tuple[Survey, _Document]:
         found.misread = "misreads the channels of this Photoshop file"
     by_number = {resource.number: resource.data for resource in resources}
     numbers = (version, channels, height, width, bits, mode)
-    return found, _Document(*numbers, palette, by_number, colours + alpha)
+    document = _Document(*numbers, palette, by_number, colours + alpha)
+    _omit_trailer(found, stream, document)
+    stream.seek(end)
+    return found, document
+
+
+def _omit_trailer(found: Survey, stream: IO[bytes], document: _Document) -> None:
+    """The stream is at the merged picture."""
+    compression, rows = int.from_bytes(stream.read(2)), document.channels * document.height
+    if compression == _RAW:
+        found.omit_after(stream, stream.tell() + rows * ((document.width * document.bits + 7) // 8))
+    elif compression == _PACKBITS:
+        sizes = read_array(stream, f">u{2 * document.version}", (rows,))
+        found.omit_after(stream, stream.tell() + int(sizes.sum()))
 
 
 def _number(stream: IO[bytes], size: int) -> int:

@@ -1,5 +1,6 @@
 """What the readers share: a survey of a file's structure, and reading its samples with Pillow."""
 
+import io
 import logging
 import threading
 from collections.abc import Iterator
@@ -46,8 +47,16 @@ class Survey:
 
     def omit_trailer(self, trailer: bytes) -> None:
         """Name the bytes after the end of the image, unless they are padding."""
-        if trailer.strip(b"\0\xff \r\n"):
-            self.omit(Part.UNKNOWN, "data after the end of the image", len(trailer))
+        self.omit_after(io.BytesIO(trailer), 0)
+
+    def omit_after(self, stream: IO[bytes], end: int) -> None:
+        """The same for a file whose image ends at this offset."""
+        size = stream.seek(0, io.SEEK_END)
+        stream.seek(min(end, size))
+        while part := stream.read(1 << 20):
+            if part.strip(b"\0\xff \r\n"):
+                self.omit(Part.UNKNOWN, "data after the end of the image", size - end)
+                return
 
     def add(self, name: str, *records: Any) -> None:
         """Append to a field that is a tuple of records."""

@@ -17,6 +17,7 @@ from tcodec.image.picture import OPAQUE, Picture
 from tcodec.imagefiles import ifd, tiff_tags
 from tcodec.imagefiles.ifd import Directory, Tag
 from tcodec.imagefiles.modes import check_size, to_picture
+from tcodec.imagefiles.readers.extents import tiff_end
 from tcodec.imagefiles.readers.others import CAMERA_RAW, refusal
 from tcodec.imagefiles.readers.survey import Survey, captured_log, open_with_pillow
 from tcodec.imagefiles.source_file import Part, SourceFile, counted
@@ -54,6 +55,7 @@ def survey(stream: IO[bytes], page_number: int = 0) -> Survey:
         found.still = page is not None
         tags = _tags(file, shown, found)
         found.fields = tiff_tags.to_metadata(tags, file.byteorder, found.left_out).present()
+        found.omit_after(stream, tiff_end(file))
     return found
 
 
@@ -70,6 +72,7 @@ def read(stream: IO[bytes]) -> SourceFile:
         if picture is None:
             found.left_out.clear()  # the stack's reader names its own
         content = picture or read_tiff(file, found.left_out)
+        found.omit_after(stream, tiff_end(file))
         stream.seek(8)
         if int.from_bytes(stream.read(4), "little") in _MICRO_MANAGER:
             found.omit(Part.METADATA, "Micro-Manager's summary, comments and display settings")

@@ -15,6 +15,7 @@ from tcodec.image.picture import Picture
 from tcodec.imagefiles import photoshop
 from tcodec.imagefiles.pillow_images import to_pillow
 from tcodec.imagefiles.readers import png
+from tcodec.imagefiles.readers.png_structure import SIGNATURE
 
 Chunk = tuple[bytes, bytes]
 
@@ -68,7 +69,7 @@ def _write_low_depth(stream: io.BytesIO, picture: Picture, bits: int) -> None:
         indexed, "PNG", bits=bits
     )
     data = indexed.getvalue()
-    stream.write(png.SIGNATURE)
+    stream.write(SIGNATURE)
     putchunk(stream, b"IHDR", data[16:25] + bytes(4))
     stream.write(data[data.index(b"IDAT", _HEADER_END) - 4 :])
 

@@ -349,3 +349,33 @@ def test_netpbm_samples_above_the_largest_value_are_not_clipped(files):
     with pytest.warns(LossWarning, match="largest value 100"):
         stored = files.encoded(netpbm(5, samples, 100))
     assert files.decoded(stored, ".pgm") == netpbm(5, samples, 255)
+
+
+@pytest.mark.parametrize(
+    ("name", "mode", "options"),
+    [
+        *(("BMP", mode, {}) for mode in ("1", "P", "RGB")),
+        *(("PCX", mode, {}) for mode in ("1", "P", "L", "RGB")),
+        *(("TGA", mode, {}) for mode in ("1", "P", "LA", "RGB")),
+        *(("TGA", mode, {"rle": True, "id_section": b"note"}) for mode in ("P", "RGBA")),
+        ("QOI", "RGBA", {}),
+        ("TIFF", "RGB", {"compression": "tiff_lzw", "dpi": (300, 300)}),
+    ],
+)
+def test_data_after_the_image_is_named_unless_it_is_padding(files, name, mode, options):
+    pixels = files.noise(9, 13, 3)
+    pixels[:3] = 0
+    data = files.saved(name, Image.fromarray(pixels).convert(mode), **options)
+    assert not files.left_out(data)
+    assert "after the end" in files.left_out(data + b"hidden")
+    with pytest.warns(LossWarning, match="after the end"):
+        tcodec.encode(files.image(data + b"hidden"), lossless=True, effort=1)
+    if name in ("BMP", "QOI", "TIFF"):  # the others keep a footer or a palette at the very end
+        assert not files.left_out(data + bytes(30))
+
+
+@pytest.mark.parametrize("packed", [False, True])
+def test_data_after_a_photoshop_files_merged_picture_is_named(files, packed):
+    data = psd(files.noise(3, 8, 12, peak=65535), 3, packed=packed)
+    assert not files.left_out(data)
+    assert "after the end of the image (6 bytes)" in files.left_out(data + b"hidden")

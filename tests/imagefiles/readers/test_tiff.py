@@ -271,6 +271,7 @@ def test_a_sparse_file_without_any_strip_holds_its_no_data_value(files, dtype):
     with tifffile.TiffFile(stream, mode="r+b") as file:
         for code in 273, 279:
             file.pages.first.tags[code].overwrite(0)
+    stream.truncate(len(stream.getvalue()) - 16 * np.dtype(dtype).itemsize)
     assert (tcodec.decode(files.encoded(stream.getvalue())) == 7).all()
 
 
@@ -286,3 +287,14 @@ def test_uncompressed_ycbcr_keeps_its_samples_and_its_meaning(files):
     back = files.through(data, None)
     assert (files.page(back).photometric, same_samples(back, data)) == (6, True)
     assert files.page(back).tags[532].value == files.page(data).tags[532].value
+
+
+def test_what_a_directory_leads_to_is_no_trailer(files):
+    slices = files.tiff(files.noise(5, 8, 12), imagej=True, truncate=True)
+    tiles = files.tiff(files.noise(16, 16), tile=(16, 16))
+    exif = Image.Exif()
+    exif.get_ifd(0x8769)[0x9003] = "2020:01:02 03:04:05"
+    photo = files.through(files.saved("PNG", exif=exif), ".tif")
+    for data in slices, photo, tiles + tiles[-4:]:  # GDAL repeats the end of a tile
+        assert not files.left_out(data)
+        assert "after the end" in files.left_out(data + b"hidden")
