@@ -3,10 +3,11 @@
 import math
 import warnings
 from dataclasses import replace
+from itertools import chain
 from typing import IO, Any, NamedTuple
 
 from tcodec.container.file import read_header
-from tcodec.container.metadata import LABELS
+from tcodec.container.metadata import LABELS, from_chunks
 from tcodec.errors import LossWarning, OptionError, UnsupportedImageError
 from tcodec.image.frames import stack_of_picture
 from tcodec.image.picture import Picture
@@ -94,12 +95,13 @@ def check_suffix(suffix: str) -> None:
 def default_suffix(source: stacks.Data, options: DecodeOptions | None = None) -> str:
     """Of a common format that holds all of a .tpd file."""
     if not stacks.is_stack(source):
-        return outputs.default_suffix(decoder.parse(whole(source))[0].mode)
+        header, _ = decoder.parse(whole(source))
+        return outputs.default_suffix(header.mode, from_chunks(header.chunks))
     stack = stacks.open_stack(source)
     first = stack.series[0]
     one_size = stack.shape is not None or (options is not None and options.index is not None)
     if stack.durations and one_size and first.mode is not None and first.mode.bits == 8:
-        return outputs.default_suffix(first.mode)
+        return outputs.default_suffix(first.mode, first.metadata)
     described = first.axes or first.tiff_pages or first.metadata.present()
     return ".tif" if described and first.size and len(first.shape) > 1 else _NPY
 
@@ -130,8 +132,10 @@ def _write_stack(
     lost = ["the timing of the frames"] * bool(stack.durations)
     quality = options.quality
     if suffix == _NPY:
-        lost += [LABELS[name] for series in stack.series for name in series.metadata.present()]
-        lost += ["the colour map"] * (_has_colour_map(first) or first.min_is_white)
+        for series in stack.series:
+            for metadata in chain([series.metadata], tiff_pages.later_metadata(series)):
+                lost += [LABELS[name] for name in metadata.present() if LABELS[name] not in lost]
+            lost += ["the colour map"] * (_has_colour_map(series) or series.min_is_white)
         npy.write_npy(stack, target)
     elif stack.durations and suffix in animations.SUFFIXES:
         from tcodec.imagefiles.stacks.animation_writer import to_animation

@@ -17,6 +17,7 @@ from tcodec.image.picture import OPAQUE, Picture
 from tcodec.imagefiles import ifd, tiff_tags
 from tcodec.imagefiles.ifd import Directory, Tag
 from tcodec.imagefiles.modes import check_size, to_picture
+from tcodec.imagefiles.readers.extents import tiff_end
 from tcodec.imagefiles.readers.others import CAMERA_RAW, refusal
 from tcodec.imagefiles.readers.survey import Survey, captured_log, open_with_pillow
 from tcodec.imagefiles.source_file import Part, SourceFile, counted
@@ -54,6 +55,7 @@ def survey(stream: IO[bytes], page_number: int = 0) -> Survey:
         found.still = page is not None
         tags = _tags(file, shown, found)
         found.fields = tiff_tags.to_metadata(tags, file.byteorder, found.left_out).present()
+        found.omit_after(stream, tiff_end(file))
     return found
 
 
@@ -70,6 +72,7 @@ def read(stream: IO[bytes]) -> SourceFile:
         if picture is None:
             found.left_out.clear()  # the stack's reader names its own
         content = picture or read_tiff(file, found.left_out)
+        found.omit_after(stream, tiff_end(file))
         stream.seek(8)
         if int.from_bytes(stream.read(4), "little") in _MICRO_MANAGER:
             found.omit(Part.METADATA, "Micro-Manager's summary, comments and display settings")
@@ -164,6 +167,8 @@ def _fits_a_mode(page: Any) -> bool:
         return grey and bits in (8, 16, 32) and page.size <= limits.PIXELS.current()
     if page.photometric == PHOTOMETRIC.YCBCR and page.compression in _JPEG and page.shaped[0] > 1:
         return False  # each plane is a JPEG image of its own, and none is converted to RGB
+    if page.photometric == PHOTOMETRIC.YCBCR and _holds_every_sample_raw(page):
+        return False  # Pillow does not convert these to RGB, and a stack keeps them exactly
     if page.photometric in (PHOTOMETRIC.SEPARATED, PHOTOMETRIC.YCBCR):
         return bits == 8 and not extra and page.tags.valueof("InkSet", 1) == 1
     if page.photometric == PHOTOMETRIC.PALETTE:
@@ -172,6 +177,11 @@ def _fits_a_mode(page: Any) -> bool:
         unmarked = colours == 3 and not page.extrasamples
         return bits > 1 and (unmarked or any(page.extrasamples[:1]))
     return not extra and (bits > 1 or colours == 1)
+
+
+def _holds_every_sample_raw(page: Any) -> bool:
+    whole = not page.is_subsampled and sum(page.databytecounts) >= page.nbytes
+    return whole and page.compression == COMPRESSION.NONE
 
 
 def _white_is_zero(page: Any) -> bool:

@@ -84,7 +84,9 @@ def test_no_sample_moves_further_than_max_error(name, bound):
     array = KINDS[name]
     data = tcodec.encode(array, max_error=bound, effort=1)
     assert_within(tcodec.decode(data), array, bound)
-    assert (tcodec.info(data).max_error, tcodec.info(data).lossless) == (bound, False)
+    may_move = array.dtype.kind == "f" or (array.dtype != bool and bound >= 1)
+    info = tcodec.info(data)
+    assert (info.max_error, info.lossless) == ((bound, False) if may_move else (None, True))
 
 
 SHAPES = arrays.array_shapes(min_dims=0, max_dims=5, min_side=0, max_side=7)
@@ -219,3 +221,10 @@ def test_frames_without_channels_have_no_region():
     data = tcodec.encode(np.zeros((2, 4, 0), "f4"), lossless=True, axes="YXS")
     with pytest.raises(errors.OptionError, match="no regions"):
         tcodec.decode(data, region=(0, 0, 1, 1))
+
+
+def test_an_empty_array_whose_shape_no_file_can_state_is_refused():
+    possible = np.empty((0, 2**28, 2**28), np.uint8)
+    assert tcodec.decode(tcodec.encode(possible, lossless=True)).shape == possible.shape
+    with pytest.raises(errors.UnsupportedImageError, match="cannot state the shape"):
+        tcodec.encode(np.empty((0, 10**9, 10**9), np.uint8), lossless=True)
