@@ -7,6 +7,7 @@ best on the held-out images. Figures are BD-rates by PSNR against photo@1, from 
 
 import argparse
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -52,7 +53,9 @@ def main() -> None:
     samples = read_samples(arguments.images, arguments.every)
     parts = (Sample.of(member.part(0, 0, 320).pixels) for member in collection.held_out)
     # An image that is coded exactly has no curve to tune on.
-    held_out = [next(part for part in parts if has_curve(first, part))]
+    held_out = list(islice((part for part in parts if has_curve(first, part)), 1))
+    if not held_out:
+        parser.error("all held-out images are coded exactly; try another --seed")
     anchors, held_anchors = (Control().curves(first, own) for own in (samples, held_out))
     print("| Control | Bytes | Recipe share |\n|---|--:|--:|")
     for title, control in ROWS.items():
