@@ -81,7 +81,7 @@ def measure(command: Sequence[str], source: Path, target: Path, cores: list[int]
     )
     seconds = time.perf_counter() - started
     totals, main_kib, worker_kib = map(json.loads, output.splitlines())
-    if totals["converted"] != len(os.listdir(source)):
+    if totals["converted"] != sum(1 for _ in source.glob("[0-9]*")):
         sys.exit(f"Not every file was converted: {totals}")
     run = Run(totals["converted"], len(cores), seconds, main_kib / 1024, worker_kib / 1024)
     print(
