@@ -22,6 +22,6 @@ set_target_properties(tpd_wasm PROPERTIES OUTPUT_NAME tpd SUFFIX .wasm)
 target_link_options(tpd_wasm PRIVATE
   -Oz -fwasm-exceptions --no-entry -sSTANDALONE_WASM -sERROR_ON_UNDEFINED_SYMBOLS=0
   -sWARN_ON_UNDEFINED_SYMBOLS=0 -sALLOW_MEMORY_GROWTH -sMAXIMUM_MEMORY=4GB -sTOTAL_STACK=1MB
-  -sINITIAL_MEMORY=4MB -sMALLOC=emmalloc
+  -sINITIAL_MEMORY=4MB
   # Binaryen would inline every function that has one caller, which compresses worse.
   -sBINARYEN_EXTRA_PASSES=--one-caller-inline-max-function-size=30,--merge-similar-functions,-Oz)

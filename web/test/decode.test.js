@@ -172,3 +172,20 @@ test("decodes that start together all find their dictionaries", async () => {
     names.map((name) => manifest[name]),
   );
 });
+
+// Emscripten's smaller allocator, emmalloc, may answer with a block that is too short.
+test("memory that cannot be had is refused", async () => {
+  const module = await WebAssembly.compile(read("tpd.wasm", DIST));
+  const imports = {};
+  for (const { module: space, name } of WebAssembly.Module.imports(module)) {
+    (imports[space] ??= {})[name] = () => 0;
+  }
+  const { exports } = await WebAssembly.instantiate(module, imports);
+  exports._initialize();
+  exports.allocate(2.5 * 2 ** 30);
+  exports.release(exports.allocate(2 ** 30));
+  for (const size of [3.5 * 2 ** 30, 2 ** 32 - 100]) {
+    const address = exports.allocate(size) >>> 0;
+    assert.ok(!address || address + size <= exports.memory.buffer.byteLength, `${size} bytes`);
+  }
+});
