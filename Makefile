@@ -11,6 +11,8 @@ C_SOURCES := $(shell find libtpd tcodec/native tests web/src -name '*.cpp' -o -n
 CLANG_FORMAT ?= $(BIN)/clang-format
 DEMO := build/demo
 WEB_VENV := web/build/venv
+# The venv is for this machine, so it goes without kernels that this processor cannot run.
+AVX512 := $(shell grep -qs avx512_vnni /proc/cpuinfo && echo ON || echo OFF)
 
 .PHONY: demo test web test-web test-c fuzz bench lint lint-c clean
 
@@ -68,7 +70,7 @@ $(BIN)/pip:
 
 # An editable install with one extra. Edits to Python take effect at once; edits to C++ rebuild.
 .venv/with-%: $(BUILD_INPUTS) | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable ".[$*]"
+	SKBUILD_CMAKE_DEFINE=TPD_AVX512=$(AVX512) $(BIN)/pip install --quiet --editable ".[$*]"
 	touch $@
 
 # The browser tests code tiny images, so their tcodec is compiled once and without optimisation.
