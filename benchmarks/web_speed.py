@@ -1,10 +1,11 @@
 """The WebAssembly decoder in Node beside the native one, on one thread. Run `make web` first.
 
 The two take turns on each file. A speed is all pixels over the sum of the files' best times on the
-processor, after Node has compiled the module and each has loaded the dictionary.
+processor, after Node has compiled the module and each has loaded the dictionary. It needs Linux.
 """
 
 import gzip
+import os
 import subprocess
 import tempfile
 import time
@@ -49,6 +50,8 @@ def best_seconds(node: Any, path: Path) -> np.ndarray:
 
 def main() -> None:
     images = photographs(parse_arguments(__doc__))
+    # Both run on one core, since the virtual cores of a shared machine differ in speed.
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     megapixels = sum(image.size for image in images) / 3e6
     module = [*DIST.glob("*.js"), DIST / "tpd.wasm"]
     size = sum(len(gzip.compress(path.read_bytes())) for path in module)
