@@ -7,7 +7,7 @@ namespace {
 
 constexpr int COMPRESSED = 0x40;
 // The optional types above this are not assigned, so their contents are never looked at.
-constexpr int LAST_METADATA_CHUNK = 0x17;
+constexpr int LAST_METADATA_CHUNK = 0x11;
 
 std::string type_text(int type) {
   return {"0123456789ABCDEF"[type >> 4 & 15], "0123456789ABCDEF"[type & 15]};

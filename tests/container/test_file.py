@@ -140,6 +140,11 @@ def test_unknown_optional_chunks_are_skipped():
     assert tcodec.decode(data).tolist() == [[7] * 3] * 2
 
 
+def test_the_first_unknown_type_is_skipped_though_it_does_not_decompress():
+    data = forged(chunks=chunk(0x40 | 0x12, b"not opened"))
+    assert tcodec.decode(data).tolist() == [[7] * 3] * 2
+
+
 IMPOSSIBLE = {
     "empty": b"",
     "another format": b"\x89PNG\r\n\x1a\n" + bytes(30),
